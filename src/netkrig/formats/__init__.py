@@ -1,0 +1,1 @@
+"""Files and replies to and from the core types. Nothing else knows a format."""

@@ -1,0 +1,1 @@
+"""Priors, path selection and prediction: arrays in, frozen results out."""

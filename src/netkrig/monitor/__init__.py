@@ -1,0 +1,1 @@
+"""Tracking a network over time: filtering, calibration, probe choice and alerts."""

@@ -1,0 +1,1 @@
+"""Paths, links, measurements and the routing operator."""

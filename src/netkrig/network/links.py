@@ -1,0 +1,47 @@
+"""The links of a network, and the topology from which routes are computed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netkrig.network.types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """One entry for each column of G. Unknown ends are -1 and unknown values are NaN."""
+
+    names: tuple[str, ...]
+    """"A>B" where the ends are known."""
+    tail: Ints
+    head: Ints
+    delay_ms: Floats
+    sd_ms: Floats
+
+    @classmethod
+    def named(cls, names: tuple[str, ...]) -> Links:
+        """Return links of which only the names are known."""
+        nowhere, unknown = np.full(len(names), -1), np.full(len(names), np.nan)
+        return cls(names, nowhere, nowhere, unknown, unknown)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """A directed graph as a reader found it: any order, no loops, one link a (tail, head)."""
+
+    nodes: tuple[str, ...]
+    tail: Ints
+    head: Ints
+    weight: Floats
+    """The routing cost: finite and not negative."""
+    delay_ms: Floats
+    sd_ms: Floats
+    coordinates: Floats | None = None
+    """(nodes, 2) latitude and longitude in degrees, NaN where unknown."""
+    transit: tuple[str, ...] = ()
+    """Nodes that are not endpoints unless asked for, such as LAN segments."""

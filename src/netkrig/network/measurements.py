@@ -1,0 +1,34 @@
+"""A table of probe results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from netkrig.network.types import Floats, Ints, Metric
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """Probe results in any order, one entry a row. Make one with `read_measurements`."""
+
+    nodes: tuple[str, ...]
+    src: Ints
+    """Positions in `nodes`."""
+    dst: Ints
+    values: Floats
+    """Delay in ms or loss as a fraction; NaN is a probe that brought nothing back."""
+    times: Floats | None = None
+    """Unix seconds; None if the rows are one epoch."""
+    metric: Metric = "delay"
+    sent: Floats | None = None
+    """Packets behind each loss; NaN where unknown."""
+    origin: str = "measurements"
+    """The file's name, for messages."""
+    notes: tuple[str, ...] = ()
+    """What a user should know about how the rows were read."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"<Measurements: {len(self):,} of {self.metric} between {len(self.nodes):,} nodes>"

@@ -1,0 +1,62 @@
+"""A network: its paths, its links and the routing between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netkrig.errors import InputError
+from netkrig.network.links import Links
+from netkrig.network.operator import NoRouting, Routing
+from netkrig.network.paths import ListedPaths, MeshPaths, Paths, pair_keys
+from netkrig.network.types import Floats, Pair
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    """The paths to monitor. Make one with `read_network`, `from_pairs` or `from_endpoints`."""
+
+    paths: Paths
+    links: Links
+    routing: Routing
+    coordinates: Floats | None = None
+    """(nodes, 2) latitude and longitude in degrees, NaN where unknown."""
+    notes: tuple[str, ...] = ()
+    """What a user should know about how the network was read and routed."""
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.paths.nodes
+
+    @property
+    def round_trip(self) -> bool:
+        return self.paths.round_trip
+
+    @classmethod
+    def from_pairs(cls, pairs: Iterable[Pair], *, round_trip: bool = False) -> Network:
+        """Return a network of the given (src, dst) pairs, with unknown routes."""
+        listed = [(str(src), str(dst)) for src, dst in pairs]
+        nodes = sorted({name for pair in listed for name in pair})
+        number = {name: i for i, name in enumerate(nodes)}
+        ends = np.array([(number[a], number[b]) for a, b in listed if a != b], dtype=np.int64)
+        if not len(ends):
+            raise InputError("A network needs a path. Give at least one pair of different nodes.")
+        keys = pair_keys(ends[:, 0], ends[:, 1], len(nodes), round_trip)
+        ends = ends[np.sort(np.unique(keys, return_index=True)[1])]
+        paths = ListedPaths(nodes, ends[:, 0], ends[:, 1], round_trip)
+        return cls(paths, Links.named(()), NoRouting(len(paths)))
+
+    @classmethod
+    def from_endpoints(cls, endpoints: Iterable[str], *, round_trip: bool = False) -> Network:
+        """Return a network of every pair of `endpoints`, with unknown routes."""
+        nodes = sorted({str(name) for name in endpoints})
+        if len(nodes) < 2:
+            raise InputError("A network needs a path. Give at least two different endpoints.")
+        paths = MeshPaths.complete(nodes, round_trip)
+        return cls(paths, Links.named(()), NoRouting(len(paths)))
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.nodes):,} nodes, {len(self.links):,} links, {len(self.paths):,}"
+        return f"<Network: {sizes} {'round trips' if self.round_trip else 'paths'}>"

@@ -1,0 +1,1 @@
+"""Spectra, bounds, simulation and backtests."""
