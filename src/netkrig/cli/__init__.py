@@ -1,1 +1,102 @@
-"""The `netkrig` command."""
+"""The `netkrig` command.
+
+Each command is a module of this package with `configure(parser)` and `run(args)`. Only the chosen
+one is imported, and it imports its heavy dependencies inside `run`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from netkrig import __version__
+from netkrig.errors import InputError, suggest
+
+COMMANDS = {
+    "demo": "plan and predict on a built-in network, and write a report",
+    "routes": "print the route of every path",
+    "analyze": "say how many probes a network needs, from its routes alone",
+    "plan": "choose the paths to probe",
+    "predict": "estimate every path from measurements of some",
+    "backtest": "replay a recorded mesh to find how few probes would do",
+    "simulate": "make up seeded measurements for a network",
+    "paper": "reproduce the figures and claims of the Network Kriging paper",
+    "serve": "run the monitor as a service, with metrics and a dashboard",
+}
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    """Answers a mistake in two lines instead of the whole usage."""
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except SystemExit as request:
+        return int(request.code or 0)
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has all it wants. Spare the interpreter's last flush the same error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        return _fail("Out of memory. Use a smaller budget or fewer endpoints.", FAILED)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}.", FAILED)
+    return 0
+
+
+def _run(words: list[str]) -> None:
+    if not words or words[0] not in COMMANDS:
+        _overview(words)
+    name = words[0]
+    command = import_module(f"netkrig.cli.{name}")
+    summary = COMMANDS[name]
+    parser = _Parser(
+        prog=f"netkrig {name}",
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        allow_abbrev=False,
+    )
+    command.configure(parser)
+    args, extra = parser.parse_known_args(words[1:])
+    if extra:
+        flags = [word.strip("[]") for word in parser.format_usage().split() if "--" in word]
+        hint = suggest(extra[0].split("=")[0], flags) if extra[0].startswith("--") else ""
+        parser.error(f"{extra[0]!r} is not expected here.{hint}")
+    command.run(args)
+
+
+def _overview(words: list[str]) -> NoReturn:
+    """Answer a command line that names no command."""
+    parser = _Parser(
+        prog="netkrig",
+        usage="netkrig COMMAND [options]",
+        description="Probe a few network paths and estimate the delay or loss of all the others."
+        "\n\ncommands:\n" + "\n".join(f"  {name:10}{text}" for name, text in COMMANDS.items()),
+        epilog="Start with 'netkrig demo'. 'netkrig COMMAND --help' lists a command's options.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"netkrig {__version__}")
+    if words and not words[0].startswith("-"):
+        parser.error(f"There is no command {words[0]!r}.{suggest(words[0], COMMANDS)}")
+    parser.parse_args(words)
+    parser.exit(BAD_INPUT, parser.format_help())
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"netkrig: {message}", file=sys.stderr)
+    return status

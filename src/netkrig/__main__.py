@@ -1,0 +1,5 @@
+"""`python -m netkrig`."""
+
+from netkrig.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,180 @@
+"""What the commands share: flags, loading from flags, notes and progress bars."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from netkrig.network.network import Network
+    from netkrig.network.types import Progress
+
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_QUIET_S = 1.0
+"""Work shorter than this shows no progress bar."""
+
+
+def duration(text: str) -> float:
+    """Parse "90", "30s", "10m", "1h", "1d" or "1w" into seconds."""
+    match = re.fullmatch(r"(\d+\.?\d*)\s*([a-z]*)", text.strip())
+    if not match or match[2] not in _SECONDS or not float(match[1]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a length of time such as 30s, 10m or 1d")
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def share(text: str) -> float:
+    """Parse "0.9" or "90%" into a fraction strictly between 0 and 1."""
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = 0
+    if not 0 < value < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share such as 0.9 or 5%")
+    return value
+
+
+def count(text: str) -> int:
+    """Parse a whole number from 1 up."""
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def output_file(text: str) -> str:
+    """Refuse a file that cannot be written now, not after the work. "-" is standard output."""
+    path = Path(text)
+    if text == "-":
+        return text
+    if path.is_dir() or text.endswith(os.sep):
+        raise argparse.ArgumentTypeError(f"{text!r} is a folder. Name a file")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(
+            f"there is no folder {str(path.parent)!r}. Create it first"
+        )
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise argparse.ArgumentTypeError(f"{text!r} cannot be written. Choose another place")
+    return text
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "output": {
+        "type": output_file,
+        "default": "-",
+        "metavar": "FILE",
+        "help": "write here, not to standard output",
+    },
+    "report": {
+        "type": output_file,
+        "metavar": "FILE",
+        "help": "also write a self-contained HTML page",
+    },
+    "json": {"action": "store_true", "help": "print JSON instead of text"},
+    "metric": {
+        "choices": ["delay", "loss"],
+        "help": "what is measured (default: as the file says)",
+    },
+    "epoch": {
+        "type": duration,
+        "metavar": "TIME",
+        "help": "length of a round of probing, such as 10m (default: found from the times)",
+    },
+    "level": {
+        "type": share,
+        "default": 0.9,
+        "metavar": "SHARE",
+        "help": "share of true values that an interval should hold (default: 0.9)",
+    },
+    "seed": {
+        "type": _seed,
+        "default": 0,
+        "metavar": "N",
+        "help": "seed of random choices (default: 0)",
+    },
+}
+
+
+def add(parser: argparse.ArgumentParser, *names: str) -> None:
+    """Add shared flags: "output", "report", "json", "metric", "epoch", "level" or "seed"."""
+    for name in names:
+        short = ["-o"] if name == "output" else []
+        parser.add_argument(*short, f"--{name}", **_FLAGS[name])
+
+
+def add_network(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    """Add NETWORK, or `--network` if it is optional, and the flags that say how to read it."""
+    about = "a topology, routes, traceroutes or a list of endpoints"
+    if not optional:
+        parser.add_argument("network", nargs="+", metavar="NETWORK", help=about)
+    group = parser.add_argument_group("reading the network")
+    if optional:
+        group.add_argument("--network", action="append", metavar="NETWORK", help=about)
+    flag = group.add_argument
+    flag("--round-trip", action="store_true", help="a path is the way there and the way back")
+    flag("--ecmp", action="store_true", help="split evenly among equal next hops")
+    flag("--endpoints", metavar="FILE", help="only paths between the nodes listed here")
+    flag("--aliases", metavar="FILE", help="which traceroute addresses are one router")
+    flag("--network-format", metavar="NAME", help="(default: detected from the content)")
+
+
+def load_network(args: argparse.Namespace) -> Network:
+    """Read the network that `add_network`'s flags describe, and print its notes."""
+    from netkrig.formats.networks import read_network
+
+    network = read_network(
+        args.network[0] if len(args.network) == 1 else args.network,
+        round_trip=args.round_trip,
+        ecmp=args.ecmp,
+        endpoints=args.endpoints,
+        aliases=args.aliases,
+        format=args.network_format,
+    )
+    notes(network.notes)
+    return network
+
+
+def say(text: str) -> None:
+    """Print a line for the user to standard error, which keeps standard output for data."""
+    print(text, file=sys.stderr)
+
+
+def notes(lines: Iterable[str]) -> None:
+    """Print each distinct note once."""
+    for line in dict.fromkeys(lines):
+        say(f"note: {line}")
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Progress]:
+    """Yield a callback of (done, total) that draws a bar on a terminal once the work drags on."""
+    started = monotonic()
+    bar: Any = None
+
+    def advance(done: int, total: int) -> None:
+        nonlocal bar
+        if bar is None and monotonic() - started > _QUIET_S and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
+            bar = tqdm(desc=label, initial=done, total=total, leave=False, bar_format=layout)
+        if bar is not None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()
