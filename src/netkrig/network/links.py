@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,8 @@ class Links:
     head: Ints
     delay_ms: Floats
     sd_ms: Floats
+    weight: Floats | None = None
+    """The routing cost, where routes were computed from one."""
 
     @classmethod
     def named(cls, names: tuple[str, ...]) -> Links:
@@ -28,6 +31,13 @@ class Links:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """Each link's opposite direction, or -1 if there is none."""
+        ends = list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
+        number = {(a, b): i for i, (a, b) in enumerate(ends) if a != b and min(a, b) >= 0}
+        return np.array([number.get((b, a), -1) for a, b in ends], dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)

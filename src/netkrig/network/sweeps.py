@@ -1,0 +1,259 @@
+"""The compiled loops over shortest-path trees.
+
+A tree is the list of its links in depth-first order, so a path's value is its parent's value plus
+that of its last link. Each loop handles the sources `lo` to `hi`, and shares nothing that it writes
+with the loops over other sources. Arrays of paths begin at path `base`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netkrig.network.parallel import Kernel
+from netkrig.network.types import Flags, Floats, Ints
+
+
+class Forest(NamedTuple):
+    """One tree for each source. The indices are unsigned, which spares numba a check on each."""
+
+    steps: Ints
+    """The links of source s are steps[starts[s]:starts[s + 1]]."""
+    starts: Ints
+    tail: Ints
+    head: Ints
+    column: Ints
+    """Each link's column. Where a path comes back the way it went, two links share one."""
+    offsets: Ints
+    """The paths of s begin at offsets[s], and end at targets[first[s]:last[s]] but for own[s]."""
+    targets: Ints
+    first: Ints
+    own: Ints
+    last: Ints
+
+
+@Kernel
+def depth_first(into: Ints, orders: Ints, tail: Ints, wanted: Flags) -> tuple[Ints, Ints]:
+    """Return the links that lead to wanted nodes, tree after tree, and how many each tree has."""
+    roots, nodes = into.shape
+    steps, counts = np.empty(roots * nodes, np.int32), np.zeros(roots, np.int64)
+    free, done = np.zeros(nodes, np.int64), 0
+    for r in range(roots):
+        order, size = orders[r], np.zeros(nodes, np.int64)
+        for node in order[:0:-1]:
+            if node >= 0 and (size[node] or wanted[r, node]):
+                size[node] += 1
+                size[tail[into[r, node]]] += size[node]
+        free[order[0]] = done
+        for node in order[1:]:
+            if node >= 0 and size[node]:
+                parent = tail[into[r, node]]
+                steps[free[parent]] = into[r, node]
+                free[node] = free[parent] + 1
+                free[parent] += size[node]
+        counts[r] = size[order[0]]
+        done += counts[r]
+    return steps[:done], counts
+
+
+@Kernel
+def apply(f: Forest, lo: int, hi: int, x: Floats, out: Floats, base: int) -> None:
+    """Write G·x to `out`."""
+    value = np.zeros(len(f.own))
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        value[s] = 0
+        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+            value[f.head[link]] = value[f.tail[link]] + x[link]
+        at = f.offsets[s] - base
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            part = out[at : at + len(ends)]
+            for j in range(len(ends)):
+                part[j] = value[ends[j]]
+            at += len(ends)
+
+
+@Kernel
+def transpose(f: Forest, lo: int, hi: int, y: Floats, base: int) -> Floats:
+    """Return these sources' part of Gᵀ·y."""
+    out, below = np.zeros(len(f.tail)), np.zeros(len(f.own))
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        at = f.offsets[s] - base
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            part = y[at : at + len(ends)]
+            for j in range(len(ends)):
+                below[ends[j]] = part[j]
+            at += len(ends)
+        for link in f.steps[f.starts[s] : f.starts[s + 1]][::-1]:
+            total, below[f.head[link]] = below[f.head[link]], 0
+            below[f.tail[link]] += total
+            out[link] += total
+        below[s] = 0
+    return out
+
+
+@Kernel
+def normal(f: Forest, lo: int, hi: int, x: Floats) -> Floats:
+    """Return these sources' part of GᵀG·x, without storing G·x."""
+    out, value, below = np.zeros(len(f.tail)), np.zeros(len(f.own)), np.zeros(len(f.own))
+    for s in range(lo, hi):
+        steps = f.steps[f.starts[s] : f.starts[s + 1]]
+        if not len(steps):
+            continue
+        value[s] = 0
+        for link in steps:
+            value[f.head[link]] = value[f.tail[link]] + x[link]
+        for end in f.targets[f.first[s] : f.last[s]]:
+            below[end] = value[end]
+        for link in steps[::-1]:
+            total, below[f.head[link]] = below[f.head[link]], 0
+            below[f.tail[link]] += total
+            out[link] += total
+        below[s] = 0
+    return out
+
+
+@Kernel
+def walk(f: Forest, src: Ints, dst: Ints) -> tuple[Ints, Ints]:
+    """Return the rows of some paths as (starts, links). Paths of one source should be adjacent."""
+    into, starts = np.zeros(len(f.own), np.int32), np.zeros(len(src) + 1, np.int64)
+    links, count = np.empty(len(f.own) + 8 * len(src), np.int32), 0
+    for i in range(len(src)):
+        s, node = src[i], dst[i]
+        if i == 0 or s != src[i - 1]:
+            for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+                into[f.head[link]] = link
+        if count + len(into) > len(links):
+            links = np.concatenate((links, links))
+        while node != s:
+            links[count] = into[node]
+            node = f.tail[into[node]]
+            count += 1
+        starts[i + 1] = count
+    return starts, links[:count]
+
+
+@Kernel
+def gram_rows(f: Forest, out: Floats, top: int) -> None:
+    """Add to `out` the rows of GᵀG from column `top` on."""
+    nodes = len(f.own)
+    depth, route = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
+    paths, size = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
+    for s in range(nodes):
+        steps = f.steps[f.starts[s] : f.starts[s + 1]]
+        if not len(steps):
+            continue
+        paths[:], size[:], depth[s] = 0, 1, 0
+        for end in f.targets[f.first[s] : f.last[s]]:
+            paths[end] = 1
+        for link in steps[::-1]:
+            paths[f.tail[link]] += paths[f.head[link]]
+            size[f.tail[link]] += size[f.head[link]]
+        for i in range(len(steps)):
+            link = steps[i]
+            node, above, column = f.head[link], depth[f.tail[link]], f.column[link]
+            depth[node], route[above] = above + 1, column
+            if top <= column < top + len(out):
+                row, crossing = out[column - top], paths[node]
+                for j in range(above):
+                    row[route[j]] += crossing
+                for later in steps[i : i + size[node]]:
+                    row[f.column[later]] += paths[f.head[later]]
+
+
+@Kernel
+def quadratic(
+    f: Forest, lo: int, hi: int, rows: Floats, top: int, scale: Floats, out: Floats
+) -> None:
+    """Add to `out` the part of gᵀSMSg that the rows of M from `top` on give; S is diagonal."""
+    nodes = len(f.own)
+    depth, route = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
+    value, scales = np.zeros(nodes), np.zeros(nodes)
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        value[s] = depth[s] = 0
+        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+            node, above, column = f.head[link], depth[f.tail[link]], f.column[link]
+            depth[node], route[above], scales[above] = above + 1, column, scale[column]
+            value[node] = value[f.tail[link]]
+            if top <= column < top + len(rows):
+                row, cross = rows[column - top], 0.0
+                for j in range(above):
+                    cross += row[route[j]] * scales[j]
+                value[node] += scale[column] * (2 * cross + row[column] * scale[column])
+        at = f.offsets[s]
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            part = out[at : at + len(ends)]
+            for j in range(len(ends)):
+                part[j] += value[ends[j]]
+            at += len(ends)
+
+
+@Kernel
+def squares(
+    f: Forest, lo: int, hi: int, factor: Floats, ends_at: Ints, out: Floats, base: int
+) -> None:
+    """Write ‖Fᵀg‖² to `out`. Rows ends_at[0, src] and ends_at[1, dst] of F are added to Fᵀg."""
+    nodes, width = len(f.own), factor.shape[1]
+    depth, value = np.zeros(nodes, np.uint32), np.zeros(nodes)
+    stack = np.empty((nodes, width))
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        depth[s] = 0
+        for j in range(width):
+            stack[0, j] = factor[ends_at[0, s], j]
+        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+            node, above = f.head[link], depth[f.tail[link]]
+            depth[node] = above + 1
+            before, after = stack[above], stack[above + 1]
+            step, end, total = factor[link], factor[ends_at[1, node]], 0.0
+            for j in range(width):
+                after[j] = before[j] + step[j]
+                total += (after[j] + end[j]) ** 2
+            value[node] = total
+        at = f.offsets[s] - base
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            part = out[at : at + len(ends)]
+            for j in range(len(ends)):
+                part[j] = value[ends[j]]
+            at += len(ends)
+
+
+@Kernel
+def rescore(
+    f: Forest, lo: int, hi: int, change: Floats, sign: float, terms: Floats, floor: float,
+    store: bool, closed: Flags,
+) -> tuple[float, int]:  # fmt: skip
+    """Take sign·(Ga)(Gb) from terms[0] and sign·(Ga)² from terms[1], for change = [a b].
+
+    Return the largest ratio of the two, and its path, among the paths whose second term is above
+    `floor` and whose source is not closed. The terms keep their new values only if `store`.
+    """
+    value = np.zeros((len(f.own), 2))
+    best, winner = -1.0, -1
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        value[s, 0] = value[s, 1] = 0
+        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+            node, parent = f.head[link], f.tail[link]
+            a, b = value[parent, 0] + change[link, 0], value[parent, 1] + change[link, 1]
+            value[node, 0], value[node, 1] = a, b
+        at, least = f.offsets[s], np.inf if closed[s] else floor
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            gains, variances = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
+            for j in range(len(ends)):
+                a, b = value[ends[j], 0], value[ends[j], 1]
+                gain, variance = gains[j] - sign * a * b, variances[j] - sign * a * a
+                if store:
+                    gains[j], variances[j] = gain, variance
+                if variance > least and gain > best * variance:
+                    best, winner = gain / variance, at + j
+            at += len(ends)
+    return best, winner

@@ -1,0 +1,169 @@
+"""Shortest-path routing with no matrix: one tree for each source, at two bytes a path."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from netkrig.network import sweeps
+from netkrig.network.operator import Routing
+from netkrig.network.parallel import each, split, workers
+from netkrig.network.paths import MeshPaths
+from netkrig.network.types import Floats, Ints
+
+_PANEL_BYTES = 1 << 29
+"""The most of GᵀG that is held at once when all of it is not wanted."""
+
+
+class TreeRouting(Routing):
+    """G for a mesh in which each pair has one route. A round trip returns the way it went."""
+
+    def __init__(self, paths: MeshPaths, forest: sweeps.Forest) -> None:
+        self.paths, self.forest = paths, forest
+        self.shape = (len(paths), len(forest.tail))
+        self.blocks = split(forest.starts)
+        """Runs of sources that can be worked on independently."""
+        self._column = forest.column.astype(np.intp)
+        links = np.arange(self.shape[1])
+        self._merge = sparse.csr_array((np.ones(len(links)), (self._column, links)))
+
+    def both_ways(self, x: Floats) -> Floats:
+        """Return link values with the way back's added, if paths have a way back."""
+        x = np.asarray(x, np.float64)
+        return (self._merge @ x)[self._column] if self.paths.round_trip else np.ascontiguousarray(x)
+
+    def apply(self, x: Floats) -> Floats:
+        return self.apply_block(x, slice(None))
+
+    def apply_block(self, x: Floats, block: slice) -> Floats:
+        x = self.both_ways(self._checked(x, self.shape[1]))
+        return self._fill(block, lambda lo, hi, *out: sweeps.apply(self.forest, lo, hi, x, *out))
+
+    def transpose(self, y: Floats) -> Floats:
+        return self.transpose_block(y, slice(None))
+
+    def transpose_block(self, y: Floats, block: slice) -> Floats:
+        runs, base, size, inner = self._cover(block)
+        y = self._checked(y, inner.stop - inner.start)
+        if size > len(y):
+            y = np.pad(y, (inner.start, size - inner.stop))
+        return self._total(each(lambda run: sweeps.transpose(self.forest, *run, y, base), runs))
+
+    def normal(self, x: Floats) -> Floats:
+        x = self.both_ways(self._checked(x, self.shape[1]))
+        return self._total(each(lambda run: sweeps.normal(self.forest, *run, x), self.blocks))
+
+    def rows(self, index: Ints) -> sparse.csr_array:
+        index = np.asarray(index, np.int64)
+        if len(index) and not 0 <= index.min() <= index.max() < self.shape[0]:
+            raise IndexError(f"path positions run from 0 to {self.shape[0] - 1}")
+        order = np.argsort(index, kind="stable")
+        starts, links = sweeps.walk(self.forest, *self.paths.ends(index[order]))
+        rows = sparse.csr_array((np.ones(len(links)), links, starts), (len(index), self.shape[1]))
+        if self.paths.round_trip:
+            rows = rows @ (self._merge.T @ self._merge).tocsr()
+        rows.sort_indices()
+        return rows if (np.diff(index) >= 0).all() else rows[np.argsort(order)]
+
+    def row(self, path: int) -> tuple[Ints, Floats]:
+        links = sweeps.walk(self.forest, *self.paths.ends(np.array([path])))[1]
+        if self.paths.round_trip:
+            links = self._merge.indices.reshape(-1, 2)[self._column[links]].ravel()
+        return links, np.ones(len(links))
+
+    def gram(self) -> Floats:
+        return self.counts(np.float64)
+
+    def counts(self, dtype: type) -> Floats:
+        """Return GᵀG as `dtype`. Its entries count paths, so 32-bit integers hold them exactly."""
+        gram = self._square(dtype)
+        if not self.paths.round_trip:
+            return self._gram_rows(gram, 0)
+        columns = self._merge.shape[0]
+        merged = self._gram_rows(np.zeros((columns, columns), dtype), 0)
+        for link, column in enumerate(self._column):
+            gram[link] = merged[column, self._column]
+        return gram
+
+    def quadratic(self, matrix: Floats, scale: Floats | None = None) -> Floats:
+        """Return gᵀMg for every row g, or gᵀSMSg given the diagonal of S."""
+        if matrix.shape != (self.shape[1],) * 2:
+            raise ValueError(f"expected a matrix of {self.shape[1]} links, not {matrix.shape}")
+        if self.paths.round_trip:
+            merge = self._merge if scale is None else self._merge.multiply(scale).tocsr()
+            merge = merge.astype(np.float32 if matrix.dtype == np.float32 else np.float64)
+            matrix, scale = merge @ (merge @ matrix).T, None
+        result = np.zeros(self.shape[0])
+        scale = np.ones(len(matrix)) if scale is None else scale
+        rows = matrix.T if matrix.flags.f_contiguous else matrix
+        self._add_quadratic(np.ascontiguousarray(rows), 0, scale, result)
+        return result
+
+    def overlaps(self, variance: Floats, out: Floats) -> None:
+        """Add ‖GΣg‖² to `out` for every row g, given a diagonal Σ, never holding all of GᵀG."""
+        columns = self._merge.shape[0]
+        height = max(1, _PANEL_BYTES // (4 * columns))
+        for top in range(0, columns, height):
+            panel = np.zeros((min(height, columns - top), columns), np.uint32)
+            self._add_quadratic(self._gram_rows(panel, top), top, self._merge @ variance, out)
+            del panel
+
+    def variances(self, covariance: sparse.csr_array, block: slice = slice(None)) -> Floats:
+        merged = (self._merge @ covariance @ self._merge.T).diagonal()
+        return self.apply_block(merged[self._column] / (1 + self.paths.round_trip), block)
+
+    def squares(
+        self, factor: Floats, block: slice = slice(None), ends_at: Ints | None = None
+    ) -> Floats:
+        links, width = self.shape[1], factor.shape[1]
+        if ends_at is None:
+            factor = np.vstack([self.both_ways(factor[:links]), np.zeros(width)])
+            ends_at = np.full((2, len(self.paths.nodes)), links)
+        elif self.paths.round_trip:
+            factor = np.vstack([self.both_ways(factor[:links]), factor[links:]])
+        given = np.ascontiguousarray(factor), np.ascontiguousarray(ends_at, np.uint32)
+        return self._fill(
+            block, lambda lo, hi, *out: sweeps.squares(self.forest, lo, hi, *given, *out)
+        )
+
+    def _gram_rows(self, out: Floats, top: int) -> Floats:
+        """Fill `out` with rows of the Gram matrix of the columns; each thread takes some rows."""
+        cuts = np.linspace(0, len(out), min(workers(), len(self.blocks)) + 1).astype(int).tolist()
+        each(
+            lambda run: sweeps.gram_rows(self.forest, out[run[0] : run[1]], top + run[0]),
+            list(pairwise(cuts)),
+        )
+        return out
+
+    def _add_quadratic(self, rows: Floats, top: int, scale: Floats, out: Floats) -> None:
+        each(lambda run: sweeps.quadratic(self.forest, *run, rows, top, scale, out), self.blocks)
+
+    def _cover(self, block: slice) -> tuple[list[tuple[int, int]], int, int, slice]:
+        """Return the runs of sources around `block`, their first path and size, and its place."""
+        start, stop, _ = block.indices(self.shape[0])
+        stop, offsets = max(start, stop), self.forest.offsets
+        lo = int(np.searchsorted(offsets, start, side="right")) - 1
+        hi = max(lo, int(np.searchsorted(offsets, stop)))
+        runs = [(lo + a, lo + b) for a, b in split(self.forest.starts[lo : hi + 1])]
+        base = int(offsets[lo])
+        return runs, base, int(offsets[hi]) - base, slice(start - base, stop - base)
+
+    def _fill(self, block: slice, work: Callable[[int, int, Floats, int], None]) -> Floats:
+        """Return the values that `work(lo, hi, out, base)` writes for the paths of `block`."""
+        runs, base, size, inner = self._cover(block)
+        out = np.empty(size)
+        each(lambda run: work(*run, out, base), runs)
+        return out[inner]
+
+    def _total(self, parts: list[Floats]) -> Floats:
+        return self.both_ways(sum(parts, np.zeros(self.shape[1])))
+
+    @staticmethod
+    def _checked(vector: Floats, length: int) -> Floats:
+        """Return a vector that is safe to hand to a loop which does not check its bounds."""
+        if np.shape(vector) != (length,):
+            raise ValueError(f"expected {length} values, not an array of {np.shape(vector)}")
+        return np.ascontiguousarray(vector, np.float64)
