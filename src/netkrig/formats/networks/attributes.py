@@ -1,0 +1,163 @@
+"""Graphs whose nodes and links carry free-form attributes: what those attributes mean."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from math import isnan, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netkrig.errors import InputError, suggest
+from netkrig.formats import headings
+from netkrig.formats.networks.draft import Draft
+from netkrig.formats.networks.graph import Link, count
+from netkrig.formats.numbers import SCALES, is_nothing, parse_number
+from netkrig.network.geography import KM_PER_MS, distance_km
+
+WEIGHT = (*headings.WEIGHT, "ospf", "ospfweight", "ospfmetric", "isismetric", "linkcost")
+DELAY = ("delay", "latency", "owd", "onewaydelay", "linkdelay", "propagationdelay")
+SD = ("sd", "std", "stdev", "stddev", "delaysd", "sddelay", "delaystd", "standarddeviation")
+KILOMETRES = ("dist", "distkm", "distancekm", "lengthkm", "km")
+LATITUDE = ("latitude", "lat")
+LONGITUDE = ("longitude", "lon", "lng", "long")
+
+Attributes = Mapping[Any, Any]
+
+
+class Edge(NamedTuple):
+    tail: Hashable
+    head: Hashable
+    attributes: Attributes
+    place: str
+
+
+def add_graph(
+    draft: Draft,
+    name: str,
+    nodes: Mapping[Hashable, Attributes],
+    edges: Sequence[Edge],
+    *,
+    directed: bool,
+) -> None:
+    """Add the graph of the file `name`."""
+    if not edges:
+        raise InputError(f"{name}: the graph has no links. Add them, or give a list of endpoints.")
+    for edge in edges:
+        for end in (end for end in edge[:2] if end not in nodes):
+            raise unknown_end(edge.place, end, nodes)
+    names = node_names(nodes, name, draft.notes)
+    positions = _positions(nodes, edges)
+    for node, attributes in nodes.items():
+        found = _by_key(attributes)
+        stated = _coordinate(found, LATITUDE), _coordinate(found, LONGITUDE)
+        draft.graph.add_node(names[node], *(positions.get(node, stated)))
+    for edge in edges:
+        link = _link(edge, draft.ms_per_unit)._replace(two_way=not directed)
+        draft.graph.add_link(names[edge.tail], names[edge.head], link)
+
+
+def unknown_end(place: str, end: object, nodes: Iterable[object]) -> InputError:
+    hint = suggest(str(end), map(str, nodes)) or " Add the node or remove the link."
+    return InputError(f"{place}: the link ends at {end!r}, which is not a node.{hint}")
+
+
+def node_names(
+    nodes: Mapping[Hashable, Attributes], name: str, notes: list[str]
+) -> dict[Hashable, str]:
+    """Name nodes by id or, where the ids are mere serial numbers, by label."""
+    names = {node: str(node).strip() for node in nodes}
+    if all(re.fullmatch(r"n?-?\d+", text) for text in names.values()):
+        for node, attributes in nodes.items():
+            found = _by_key(attributes)
+            labels = (found[key][0] for key in ("label", "name", "hostname") if key in found)
+            names[node] = str(next(labels, "")).strip() or names[node]
+    uses = Counter(names.values())
+    repeated = {node: f"{text}#{node}" for node, text in names.items() if uses[text] > 1}
+    if repeated:
+        notes.append(
+            f"{name}: {count(len(repeated), 'node')} share a label with another, so their ids are "
+            f"added to their names, as in {next(iter(repeated.values()))!r}."
+        )
+    names |= repeated
+    text, times = Counter(names.values()).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"{name}: two nodes are both called {text!r}. Rename one.")
+    return names
+
+
+Found = dict[str, tuple[Any, str | None]]
+"""Each attribute's value and the unit in its name, by its name in plain letters."""
+
+
+def _by_key(attributes: Attributes) -> Found:
+    found: Found = {}
+    for name, value in attributes.items():
+        if value is not None:
+            heading = headings.parse_heading(str(name))
+            if heading.unit or heading.key not in found:
+                found[heading.key] = value, heading.unit
+    return found
+
+
+def _link(edge: Edge, ms_per_unit: float) -> Link:
+    found = _by_key(edge.attributes)
+    weight, _ = _number(found, WEIGHT, edge.place)
+    delay, unit = _number(found, DELAY, edge.place)
+    sd, sd_unit = _number(found, SD, edge.place)
+    scale = SCALES["delay"].get(unit or "", ms_per_unit)
+    if isnan(delay):
+        delay, scale = _number(found, KILOMETRES, edge.place)[0] / KM_PER_MS, 1.0
+    sd_scale = SCALES["delay"].get(sd_unit or "", SCALES["delay"].get(unit or "", ms_per_unit))
+    return Link(edge.place, weight, delay, sd, scale, sd_scale)
+
+
+def _number(found: Found, keys: Iterable[str], place: str) -> tuple[float, str | None]:
+    """Return the first of `keys` that is set, and its unit."""
+    for key in (key for key in keys if key in found):
+        value, unit = found[key]
+        try:
+            return float(value), unit
+        except (TypeError, ValueError, OverflowError):
+            text = str(value).strip()
+        if parsed := parse_number(text):
+            return parsed[0], parsed[1] or unit
+        if not is_nothing(text):
+            raise InputError(f"{place}: the {key} {text[:40]!r} is not a number. Correct it.")
+    return nan, None
+
+
+def _coordinate(found: Found, keys: Iterable[str]) -> float:
+    try:
+        return _number(found, keys, "")[0]
+    except InputError:
+        return nan
+
+
+def _positions(
+    nodes: Mapping[Hashable, Attributes], edges: Sequence[Edge]
+) -> dict[Hashable, tuple[float, float]]:
+    """Read `pos` as longitude and latitude, if the links' lengths show that it is on the globe.
+
+    Just as often it is a place in a drawing.
+    """
+    try:
+        placed = {
+            node: (float(attributes["pos"][1]), float(attributes["pos"][0]))
+            for node, attributes in nodes.items()
+            if "pos" in attributes
+        }
+        spans = [
+            (*placed[edge.tail], *placed[edge.head], float(edge.attributes["dist"]))
+            for edge in edges
+            if edge.tail in placed and edge.head in placed and "dist" in edge.attributes
+        ]
+    except (TypeError, ValueError, LookupError, OverflowError):
+        return {}
+    if not spans or not (np.abs(list(placed.values())) <= (90, 360)).all():
+        return {}
+    table = np.array(spans)
+    straight, stated = distance_km(table[:, :2], table[:, 2:4]).sum(), table[:, 4].sum()
+    return placed if stated / 4 < straight < stated * 1.25 else {}

@@ -1,0 +1,69 @@
+"""Telling a network file's format from its content."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from netkrig.errors import InputError
+from netkrig.formats.documents import json_records
+from netkrig.formats.source import Source
+
+TABLE = "table"
+"""Any table: its columns then say what it holds."""
+
+_SIGNS = {
+    "gml": r"^[ \t]*graph\s*\[",
+    "repetita": r"^[ \t]*NODES( +\d+)?[ \t]*\n\s*(label\s|\S+[ \t]+\S+[ \t]+\S+)",
+    "abilene": r"^router[ \t]*\n(#.*\n|[ \t]*\n)*\S+[ \t]+\S+[ \t]+-?[\d.]+[ \t]+-?[\d.]+[ \t]*$",
+    "isis": r"^[ \t]*(IS-IS Level-\d link-state|LSP ID +PduLen|Level +System ID +Dynamic Hostname)",
+    "traceroute": r"^traceroute6? to \S|^ ?1  (\* \*|\S.{0,300}\d ms)",
+}
+_TRIPLE = re.compile(r"\s*\S*[^\s,;]\s+\S*[^\s,;]\s+[-+]?[\d.]+(e[-+]?\d+)?\s*")
+_BITS = re.compile(r"[01.e+\s]*")
+
+
+def detect_format(source: Source) -> str:
+    if source.kind == "xml":
+        return "graphml"
+    if source.kind == "json":
+        return _json_format(source)
+    if source.kind != "text":
+        return TABLE
+    for name, sign in _SIGNS.items():
+        if re.search(sign, source.head, re.MULTILINE):
+            return name
+    lines = [line for line in source.head.split("\n")[:20] if line.strip()[:1] not in "#"]
+    # One wrong line should not hide the format: the reader will point to it.
+    triples = [bool(_TRIPLE.fullmatch(line[:1000])) for line in lines]
+    if (
+        triples
+        and triples[0]
+        and sum(triples) >= len(lines) / 2
+        and not _BITS.fullmatch("".join(lines))
+    ):
+        return "rocketfuel"
+    return TABLE
+
+
+def _json_format(source: Source) -> str:
+    first: dict[str, Any] = next((record for _, record in json_records(source)), {})
+    kind = first.get("type")
+    if kind in ("NetworkGraph", "NetworkCollection"):
+        return "netjson"
+    if "nodes" in first and kind != "tracelb":
+        return "node-link"
+    if "prb_id" in first or "msm_id" in first:
+        return "atlas"
+    if kind in ("cycle-start", "list", "trace", "tracelb", "ping"):
+        return "scamper"
+    if "report" in first:
+        return "mtr"
+    if re.search(r'"routerId"|"lsaType"', source.head):
+        return "ospf"
+    if "resultType" in source.head:
+        raise InputError(
+            f"{source.name} is a reply from Prometheus, which holds measurements and no network. "
+            "Give a topology, routes, traceroutes or endpoints here."
+        )
+    return TABLE

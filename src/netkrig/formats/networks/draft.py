@@ -1,0 +1,54 @@
+"""What the readers have found so far, in one file or several."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import groupby
+from math import nan
+
+from netkrig.errors import InputError
+from netkrig.formats.networks.graph import Graph
+from netkrig.formats.networks.traces import Traces
+from netkrig.formats.numbers import SCALES, unit_named
+from netkrig.network.build import Route
+from netkrig.network.types import Pair
+
+
+class Draft:
+    """A reader adds to the graph, the routes, the traces or the endpoints."""
+
+    def __init__(self, aliases: Mapping[str, str], unit: str | None) -> None:
+        self.aliases = aliases
+        self.ms_per_unit = nan if unit is None else _ms_per_unit(unit)
+        """The scale of link delays whose file states no unit; NaN if the user states none."""
+        self.graph = Graph(aliases)
+        self.traces = Traces(aliases)
+        self.routes: dict[Pair, Route] = {}
+        self.endpoints: list[str] = []
+        self.notes: list[str] = []
+        self._places: dict[Pair, str] = {}
+
+    def add_route(self, route: Route, place: str) -> None:
+        """Add a path. One that is listed again must have the same route, or none."""
+        if self.aliases:
+            src, dst, *hops = (self.aliases.get(name, name) for name in (*route[:2], *route.hops))
+            route = Route(src, dst, tuple(hop for hop, _ in groupby(hops)), route.links)
+        pair = route.src, route.dst
+        first = self.routes.get(pair)
+        if first is None or not (first.hops or first.links):
+            self.routes[pair], self._places[pair] = route, place
+        elif (route.hops or route.links) and _way(route) != _way(first):
+            raise InputError(
+                f"{place}: the path from {route.src!r} to {route.dst!r} is listed again with "
+                f"another route than at {self._places[pair]}. Keep one of the two."
+            )
+
+
+def _way(route: Route) -> tuple[tuple[str, ...], list[str]]:
+    return route.hops, sorted(route.links)
+
+
+def _ms_per_unit(unit: str) -> float:
+    if (name := unit_named(unit)) not in SCALES["delay"]:
+        raise InputError(f"{unit!r} is not a unit of delay. Give s, ms or us.")
+    return SCALES["delay"][name]

@@ -1,0 +1,107 @@
+"""The routing matrix itself: a row a path, a column a link, and 1 where the path uses it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netkrig.errors import InputError
+from netkrig.formats import headings
+from netkrig.formats.networks.draft import Draft
+from netkrig.formats.networks.graph import Link
+from netkrig.formats.table import Table
+from netkrig.network.build import Route
+from netkrig.network.types import Floats, Pair
+
+_BIT = re.compile(r"([01]([.,]0*)?(e[+-]?0+)?)?", re.IGNORECASE)
+
+
+def is_matrix(table: Table) -> bool:
+    """Tell whether two or more columns after the paths' names hold only 0 and 1."""
+    columns = _link_columns(table)
+    cells = [row[column] for row in table.sample for column in columns if column < len(row)]
+    return len(columns) > 1 and any(cells) and all(map(_BIT.fullmatch, set(cells)))
+
+
+def _name_columns(table: Table) -> list[int]:
+    src, dst = table.find(*headings.SRC), table.find(*headings.DST)
+    if src is not None and dst is not None:
+        return [src, dst]
+    unheaded = not table.header[0] and any(table.header)
+    return [0] if unheaded or not all(map(_BIT.fullmatch, table.labels(0).texts)) else []
+
+
+def _link_columns(table: Table) -> list[int]:
+    named = _name_columns(table)
+    return [column for column in range(len(table.header)) if column not in named]
+
+
+def read_matrix(table: Table, draft: Draft) -> None:
+    named, columns = _name_columns(table), _link_columns(table)
+    links = [table.header[column] for column in columns]
+    if all(map(_BIT.fullmatch, links)) and (table.header[0] or not named):
+        table, links = table.headless(), []
+    if not columns or not len(table):
+        raise InputError(f"{table.name} has no paths or no links. Check the step that made it.")
+    values = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
+    places = [table.where(row) for row in range(len(table))]
+    labels = [table.text(column) for column in named]
+    if len(labels) == 1 and labels[0] == links:
+        _add_adjacency(values, links, places, draft)
+    elif len(set(links)) < len(links) or not all(links):
+        raise InputError(f"{table.name}: a link's heading is empty or repeated. Name each once.")
+    else:
+        pairs = list(zip(*labels, strict=True)) if len(labels) == 2 else _pairs(*labels)
+        _add_paths(values, pairs, links, places, draft)
+
+
+def read_array(array: Any, draft: Draft) -> None:
+    """Read a NumPy array or a SciPy sparse matrix."""
+    values = np.asarray(array.toarray() if hasattr(array, "toarray") else array)
+    if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
+        raise InputError("A routing matrix holds 0 and 1, a row a path and a column a link.")
+    _add_paths(values, [], [], [f"the matrix, row {row}" for row in range(len(values))], draft)
+
+
+def _pairs(labels: Sequence[str] = ()) -> list[Pair]:
+    """Split labels like A>B or A-B into their ends, or else make ends up."""
+    for separator in ("->", ">", "→", "-"):
+        parts = [[part.strip() for part in label.split(separator)] for label in labels]
+        split = [(ends[0], ends[1]) for ends in parts if len(ends) == 2 and all(ends)]
+        serial = separator == "-" and all(not a.isdigit() and b.isdigit() for a, b in split)
+        if len(split) == len(labels) and not serial:
+            return split
+    return [(f"{label}.src", f"{label}.dst") for label in labels]
+
+
+def _add_paths(
+    values: Floats, pairs: list[Pair], links: list[str], places: list[str], draft: Draft
+) -> None:
+    for row, column in np.argwhere((values != 0) & (values != 1))[:1]:
+        raise InputError(
+            f"{places[row]}: a routing matrix holds only 0 and 1, not {values[row, column]:g}. "
+            "Correct it; for traffic that splits, give the topology and --ecmp."
+        )
+    if not pairs:
+        draft.notes.append(
+            "The matrix names no paths, so row 1 is the path from 'path1.src' to 'path1.dst', and "
+            "so on. To name them, begin the table with the columns src and dst."
+        )
+    pairs = pairs or _pairs([f"path{row + 1}" for row in range(len(values))])
+    links = links or [f"link{column + 1}" for column in range(values.shape[1])]
+    for (src, dst), used, place in zip(pairs, values, places, strict=True):
+        if not src or not dst:
+            raise InputError(f"{place}: a node's name is missing. Fill it in or remove the row.")
+        if src != dst:
+            names = tuple(links[column] for column in np.flatnonzero(used))
+            draft.add_route(Route(src, dst, links=names), place)
+
+
+def _add_adjacency(values: Floats, nodes: list[str], places: list[str], draft: Draft) -> None:
+    """Read a matrix whose rows and columns name the same nodes: it can only be a graph's."""
+    draft.notes.append("The rows and columns have the same names: read as an adjacency matrix.")
+    for row, column in np.argwhere(values):
+        draft.graph.add_link(nodes[row], nodes[column], Link(places[row], values[row, column]))

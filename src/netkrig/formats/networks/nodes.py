@@ -1,0 +1,73 @@
+"""Tables of nodes: lists of endpoints, and aliases."""
+
+from __future__ import annotations
+
+from math import nan
+
+import numpy as np
+
+from netkrig.errors import InputError
+from netkrig.formats import headings
+from netkrig.formats.networks.attributes import LATITUDE, LONGITUDE
+from netkrig.formats.networks.draft import Draft
+from netkrig.formats.table import Table
+
+NAME = (*headings.NODE, "nodes", "sites", "endpoints", "hosts", "routers", "pop", "city", "id")
+ADDRESS = ("address", "addr", "ip", "ipaddress", "alias", "interface", "routerid")
+
+
+def name_column(table: Table) -> int | None:
+    """Return the column that names nodes, if this is a table of nodes."""
+    return 0 if len(table.header) == 1 else table.find(*NAME)
+
+
+def listed_nodes(table: Table) -> dict[str, str]:
+    """Return each name in a list of nodes, with its place."""
+    table, column = _with_names(table)
+    names = {name: table.where(row) for row, name in enumerate(table.text(column)) if name}
+    if not names:
+        raise InputError(f"{table.name} names no node. List one on each line.")
+    return names
+
+
+def read_node_table(table: Table, draft: Draft) -> None:
+    """Read endpoints with no topology, and their coordinates if the table has them."""
+    names = listed_nodes(table)
+    for name in (name for name in names if len(name.split()) > 6):
+        raise InputError(
+            f"{names[name]} reads as a sentence, not as a node's name. Give a topology (from,to), "
+            "routes (src,dst,hops), a list of endpoints (node) or a graph file."
+        )
+    table, column = _with_names(table)
+    latitude, longitude = (
+        np.full(len(table), nan) if found is None else table.numbers(found)
+        for found in (table.find(*LATITUDE), table.find(*LONGITUDE))
+    )
+    for name, *position in zip(table.text(column), latitude, longitude, strict=True):
+        if name:
+            draft.endpoints.append(draft.graph.add_node(name, *position))
+
+
+def _with_names(table: Table) -> tuple[Table, int]:
+    if len(table.header) > 1:
+        return table, table.require(*NAME)
+    return (table.headless() if table.find(*NAME, *ADDRESS) is None else table), 0
+
+
+def read_alias_table(table: Table) -> dict[str, str]:
+    """Read which node each address belongs to."""
+    address, node = table.find(*ADDRESS), table.find(*NAME)
+    if len(table.header) == 2 and address is None and node is None:
+        table, address, node = table.headless(), 0, 1
+    if address is None or node is None:
+        address, node = table.require(*ADDRESS), table.require(*NAME)
+    aliases: dict[str, str] = {}
+    for row, (cell, name) in enumerate(zip(table.text(address), table.text(node), strict=True)):
+        if not cell or not name:
+            raise InputError(f"{table.where(row)}: give both an address and a node's name.")
+        if aliases.setdefault(cell, name) != name:
+            raise InputError(
+                f"{table.where(row)}: {cell!r} is given to {name!r} here and to "
+                f"{aliases[cell]!r} above. Keep one of the two."
+            )
+    return aliases
