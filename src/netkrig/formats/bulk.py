@@ -1,0 +1,110 @@
+"""Splitting large text files into cells with polars.
+
+Nothing is interpreted here. The header is the one that the plain splitter found, and a file that
+polars might split differently from it is left to it.
+"""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from netkrig.formats.cells import trim
+from netkrig.formats.frames import FrameGrid, own_categories
+from netkrig.formats.headings import DST, SRC, find_columns
+from netkrig.formats.rows import Start, check_cells, is_filler
+from netkrig.formats.source import Source
+from netkrig.formats.table import Table
+from netkrig.network.types import Flags
+
+_BARE_NUMBER = re.compile(r"(-?\d+(\.\d+)?([eE][+-]?\d+)?|NaN|nan)?")
+
+
+def read_in_bulk(source: Source, delimiter: str, start: Start) -> Table | None:
+    """Return the file's table, or None if it is not regular enough."""
+    header, data = start.header, source.data
+    rows = [row for row in start.rows if not is_filler(row[1], header)]
+    if not rows or len(rows[0][1]) < len(header) or not _is_regular(data, delimiter):
+        return None
+    (first_line, first), sample = rows[0], [cells for _, cells in rows]
+    line_count = _count_lines(data) - (first_line - 1)
+    check_cells(line_count * len(header), source.name)
+
+    def split(types: list[Any], **options: Any) -> pl.DataFrame:
+        schema = {str(column): kind for column, kind in enumerate(types)}
+        return pl.read_csv(
+            data, has_header=False, separator=delimiter, skip_lines=first_line - 1, schema=schema,
+            **options,
+        )  # fmt: skip
+
+    frame, plain = None, [pl.String] * len(first)
+    for types in (_likely_types(header, sample), _likely_types(header, sample, numbers=False)):
+        with suppress(pl.exceptions.PolarsError):
+            frame = split(types)
+            break
+    # A cell of several lines would put the line numbers out; spare columns must be empty.
+    if frame is None or len(frame) != line_count:
+        return None
+    if any(cells.null_count() < len(frame) for cells in frame.get_columns()[len(header) :]):
+        return None
+    keep = _data_rows(frame, header)
+    lines = np.arange(first_line, first_line + len(frame), dtype=np.int32)
+    if keep is not None:
+        frame, lines = frame.filter(keep), lines[keep]
+
+    def as_typed(column: int) -> pl.Series:
+        cells = split(plain, columns=[column]).to_series()
+        return cells if keep is None else cells.filter(keep)
+
+    grid, notes = FrameGrid(frame, as_typed), list(source.notes)
+    return Table(source.name, header, grid, lines, sample, notes, start.title, start.header_line)
+
+
+def _count_lines(data: bytes) -> int:
+    codes, step = np.frombuffer(data, np.uint8), 1 << 18
+    feeds = sum(np.count_nonzero(codes[at : at + step] == 10) for at in range(0, len(data), step))
+    return int(feeds) + (not data.endswith(b"\n"))
+
+
+def _is_regular(data: bytes, delimiter: str) -> bool:
+    """Tell whether lines end in line feeds, and no space stands between a quote and its cell's end."""
+    top = data[: 1 << 16].rstrip(b"\r")
+    if top.count(b"\r") != top.count(b"\r\n") or b"\x1a" in data[-3:]:
+        return False
+    spaced = (f'{delimiter} "', f'" {delimiter}', '  "')
+    return b'"' not in data or b" " not in data or not any(s.encode() in data for s in spaced)
+
+
+def _likely_types(header: list[str], sample: list[list[str]], numbers: bool = True) -> list[Any]:
+    """Choose how polars stores each column. This bears on speed alone."""
+    names = {*find_columns(header, SRC), *find_columns(header, DST)}
+    types: list[Any] = []
+    for column in range(len(sample[0])):
+        cells = (row[column] for row in sample if column < len(row))
+        if column in names:
+            types.append(own_categories())
+        else:
+            numeric = numbers and all(map(_BARE_NUMBER.fullmatch, cells))
+            types.append(pl.Float64 if numeric else pl.String)
+    return types
+
+
+def _data_rows(frame: pl.DataFrame, header: list[str]) -> Flags | None:
+    """Return which rows are not filler, or None if all of them are data."""
+    first = frame.to_series(0)
+    suspect = first.is_null()
+    if not first.dtype.is_numeric():
+        text = first.cast(pl.String).str.strip_chars(" \t\xa0\ufeff")
+        suspect |= text.is_in(["", header[0]]) | text.str.contains("^(#|---|===|:--)")
+    if not suspect.any():
+        return None
+    keep = np.ones(len(frame), bool)
+    rows = frame.filter(suspect).cast(pl.String).iter_rows()
+    keep[suspect.arg_true()] = [
+        not is_filler([trim(cell or "") for cell in row], header) for row in rows
+    ]
+    return keep

@@ -1,0 +1,171 @@
+"""Tables held by polars: data frames, Parquet files, and large text files once split."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from netkrig.errors import InputError
+from netkrig.formats.cells import Labels, Mixed, trim, unread
+from netkrig.formats.rows import check_cells
+from netkrig.formats.source import Source
+from netkrig.formats.table import SAMPLE_ROWS, Table
+from netkrig.network.types import Floats
+
+_ISO_DATE = r"^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-]\d\d:?\d\d)?$"
+_NONE = Labels([], np.zeros(0, np.int32))
+
+
+class FrameGrid:
+    """A frame's columns. `as_typed` gives back the text of one that was split as numbers."""
+
+    def __init__(self, frame: pl.DataFrame, as_typed: Callable[[int], pl.Series] | None = None):
+        self._columns = frame.get_columns()
+        self._as_typed = as_typed
+
+    def labels(self, column: int) -> Labels:
+        return _labels(self._text(column))
+
+    def numbers(self, column: int, marks: str) -> Mixed:
+        cells = self._columns[column]
+        if cells.dtype.is_numeric() and "." in marks:
+            return _mixed(cells.cast(pl.Float64), cells)
+        cells = bare = self._text(column).cast(pl.String)
+        if "." not in marks:
+            bare = bare.str.replace(".", "?", literal=True)
+        if "," in marks:
+            bare = bare.str.replace(",", ".", literal=True)
+        values = bare.cast(pl.Float64, strict=False)
+        if values.null_count() > len(values) // 2:
+            values = bare.str.strip_chars().cast(pl.Float64, strict=False)
+        return _mixed(values, cells)
+
+    def dates(self, column: int) -> Mixed:
+        cells = self._columns[column]
+        if cells.dtype in (pl.Datetime, pl.Date):
+            return _mixed(cells.dt.epoch("us"), cells, per_unit=1e6)
+        if cells.dtype != pl.String:
+            return unread(self.labels(column))
+        # Rows come in runs of one time, and reading each run once is far quicker than hashing.
+        opens = cells.ne_missing(cells.shift())
+        opens = opens.scatter(0, True) if len(opens) else opens
+        runs = opens.cast(pl.Int32).cum_sum() - 1
+        return _mixed(_iso_microseconds(cells.filter(opens)).gather(runs), cells, per_unit=1e6)
+
+    def _text(self, column: int) -> pl.Series:
+        cells = self._columns[column]
+        return self._as_typed(column) if self._as_typed and cells.dtype.is_numeric() else cells
+
+
+def _iso_microseconds(cells: pl.Series) -> pl.Series:
+    """Read the times that are spelled in the same strict ISO 8601 form as the first."""
+    first = cells.drop_nulls().head(1)
+    if not first.str.contains(_ISO_DATE).any():
+        return pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
+    text: str = first[0]
+    zone = "Z" if text.endswith("Z") else "%#z" if set(text[19:]) & {"+", "-"} else ""
+    form = f"%Y-%m-%d{text[10]}%H:%M:%S{'%.f' * ('.' in text)}{zone}"
+    return cells.str.to_datetime(form, time_unit="us", strict=False, cache=False).dt.epoch("us")
+
+
+def _mixed(numbers: pl.Series, cells: pl.Series, per_unit: float = 1.0) -> Mixed:
+    values: Floats = numbers.to_numpy(writable=True)
+    values = values if per_unit == 1 else values / per_unit
+    rows = np.flatnonzero(~np.isfinite(values))
+    return Mixed(values, rows, _labels(cells.gather(rows)) if len(rows) else _NONE)
+
+
+def _labels(cells: pl.Series) -> Labels:
+    if cells.dtype not in (pl.Categorical, pl.Enum):
+        cells = _as_text(cells).cast(own_categories())
+    distinct = cells.drop_nulls().unique()
+    physical = distinct.to_physical().to_numpy()
+    size = int(physical.max(initial=0)) + 1
+    code = np.zeros(size + 1, np.int32)
+    code[physical] = np.arange(1, len(physical) + 1)
+    codes = code[cells.to_physical().cast(pl.UInt32).fill_null(size).to_numpy()]
+    return Labels(["", *distinct.cast(pl.String).to_list()], codes).map(trim)
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        # A column of whole numbers turns to floats as soon as one is missing.
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    try:
+        return cells.cast(pl.String)
+    except pl.exceptions.PolarsError:
+        return pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String)
+
+
+def own_categories() -> pl.Categorical:
+    """Return a type for text that shares its codes with no other column."""
+    return pl.Categorical(pl.Categories.random())
+
+
+def read_parquet(source: Source) -> Table:
+    try:
+        scan = pl.scan_parquet(io.BytesIO(source.data))
+        check_cells(
+            scan.select(pl.len()).collect().item() * len(scan.collect_schema()), source.name
+        )
+        frame = scan.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(
+            f"{source.name} is damaged or cut short ({str(error).splitlines()[0]}). "
+            "Write the Parquet file again."
+        ) from None
+    return table_of_frame(frame, source.name)
+
+
+def table_of_frame(frame: Any, name: str = "the data frame") -> Table:
+    """Make a table of a polars or pandas data frame."""
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    columns = frame.get_columns() if isinstance(frame, pl.DataFrame) else _from_pandas(frame)
+    header = []
+    for at, cells in enumerate(columns):
+        heading = "" if cells.name.startswith(("__index_level_", "Unnamed: ")) else trim(cells.name)
+        if cells.dtype == pl.Duration:
+            cells, heading = cells.dt.total_nanoseconds(), f"{heading} (ns)"
+        header.append(heading)
+        columns[at] = cells.alias(str(at))
+    if not columns:
+        raise InputError(f"{name} has no columns. Check the step that made it.")
+    frame = pl.DataFrame(columns)
+    first = zip(*(_as_text(cells.head(SAMPLE_ROWS)) for cells in columns), strict=True)
+    sample = [[trim(cell or "") for cell in row] for row in first]
+    lines = np.arange(1, len(frame) + 1, dtype=np.int32)
+    return Table(name, header, FrameGrid(frame), lines, sample, place="row", guarded=False)
+
+
+def _from_pandas(frame: Any) -> list[pl.Series]:
+    """Convert a pandas frame, index included, without needing pyarrow."""
+    index = frame.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    if index.names == [None] and index.dtype.kind == "i" and not index.isin(frame.columns).all():
+        levels = []
+    columns = [_from_pandas_column(level.name, level.to_series()) for level in levels]
+    return columns + [_from_pandas_column(name, cells) for name, cells in frame.items()]
+
+
+def _from_pandas_column(name: Any, cells: Any) -> pl.Series:
+    if isinstance(name, tuple):  # pivoted on (src, dst), perhaps under the value's own name
+        parts = [str(part) for part in name if part != ""]
+        name = ">".join(parts[-2:]) + "".join(f" ({part})" for part in parts[:-2])
+    name, kind = "" if name is None else str(name), cells.dtype.kind
+    if kind == "M" and cells.dt.tz is not None:
+        moments = pl.Series(name, cells.to_numpy("datetime64[us]"))
+        return moments.dt.replace_time_zone("UTC")
+    if kind in "Mm":
+        return pl.Series(name, cells.to_numpy(f"{kind}8[{'us' if kind == 'M' else 'ns'}]"))
+    if kind in "iu" and not cells.hasnans:
+        return pl.Series(name, cells.to_numpy(np.int64))
+    if kind in "iuf":
+        return pl.Series(name, cells.to_numpy(float, na_value=np.nan))
+    codes, distinct = cells.factorize()
+    texts = pl.Series(name, [*map(str, distinct), None], dtype=pl.String)
+    return texts.gather(np.where(codes < 0, len(distinct), codes))

@@ -1,0 +1,99 @@
+"""What the heading of a column says: which quantity it holds, and in what unit."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from netkrig.formats.numbers import unit_named
+
+
+def _either(ends: str, things: str) -> tuple[str, ...]:
+    """Return e.g. src, source, src node, source node…: the plainest spellings first."""
+    return tuple(end + thing for thing in ("", *things.split()) for end in ends.split())
+
+
+_THINGS = "node site name host hostname router city pop region endpoint id ip addr address"
+
+# Synonyms, the best first. Letter case, spaces and punctuation never matter.
+SRC = (
+    *_either("src source from origin sender", _THINGS),
+    *("node1", "nodea", "site1", "sitea", "host1", "hosta", "aend", "client", "prober", "probe"),
+)
+DST = (
+    *_either("dst dest destination target to receiver", _THINGS),
+    *("node2", "nodeb", "site2", "siteb", "host2", "hostb", "bend", "zend", "server", "peer"),
+)
+NODE = ("node", "site", "endpoint", "name", "nodename", "sitename", "router", "host", "hostname")
+TIME = (
+    *("time", "timestamp", "datetime", "ts", "unixtime", "unixtimestamp", "epochtime", "unix"),
+    *("measuredat", "createdat", "starttime", "eventtime", "date", "day", "when", "epoch", "t"),
+)
+ROUND_TRIP = ("rtt", "roundtrip", "roundtriptime", "ping", "pingtime")
+DELAY = ("delay", "latency", "owd", "onewaydelay", *ROUND_TRIP)
+LOSS = ("loss", "packetloss", "lossrate", "lossratio", "pktloss", "plr")
+SENT = ("sent", "packetssent", "sentpackets", "transmitted", "snt", "tx", "packets", "probes")
+WEIGHT = ("weight", "cost", "metric", "igpweight", "igpcost", "igpmetric", "ospfcost")
+
+KNOWN = frozenset(
+    (*SRC, *DST, *NODE, *TIME, *DELAY, *LOSS, *SENT, *WEIGHT, "hops", "links", "group", "address")
+) - {"t"}
+"""The headings by which a header is told from a title above it."""
+
+
+class Heading(NamedTuple):
+    words: tuple[str, ...]
+    """In lower case, without the unit."""
+    unit: str | None
+
+    @property
+    def key(self) -> str:
+        return "".join(self.words)
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(text: str) -> Heading:
+    """Split "Avg RTT (ms)" or "avgRttMs" into the words avg, rtt and the unit ms."""
+    text = unicodedata.normalize("NFKC", text[:200])
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=RTT)(?=[a-z]{2})", " ", text).casefold()
+    text = re.sub(r"\b(delay|latency|rtt)(?=(ms|us|ns)\b)", r"\1 ", text)
+    words = re.findall(r"[^\W_]+|%", text)
+    units = [at for at, word in enumerate(words) if unit_named(word) and (at or word != "s")]
+    if not units:
+        return Heading(tuple(word for word in words if word != "utc"), None)
+    unit = unit_named(words.pop(units[-1]))
+    return Heading(tuple(word for word in words if word != "in"), unit)
+
+
+def find_columns(header: Sequence[str], synonyms: Sequence[str]) -> list[int]:
+    """Return the columns headed by the first of `synonyms` that heads any."""
+    keys = [parse_heading(text).key for text in header]
+    present = set(keys)
+    for synonym in synonyms:
+        if (key := re.sub(r"[\W_]", "", synonym.casefold())) in present:
+            return [column for column, found in enumerate(keys) if found == key]
+    return []
+
+
+def count_known(row: Sequence[str]) -> int:
+    """Count the distinct known headings in a row."""
+    return len({parse_heading(cell).key for cell in row[:200] if not cell[:1].isdigit()} & KNOWN)
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int:
+    """Return which of a table's first rows, none of them blank, is its header."""
+    known = [count_known(row) for row in rows]
+    if max(known) >= 2:
+        return known.index(max(known))
+    widths = [max(at for at, cell in enumerate(row, 1) if cell) for row in rows]
+    if 1 in known and widths[at := known.index(1)] >= max(widths[at:]) > max(widths[:at] or [0]):
+        return at
+    if 1 in known and set(widths[known.index(1) :]) == {1} and rows[known.index(1)][0].isalpha():
+        return known.index(1)
+    # A title is narrower than the table below it.
+    usual = sorted(widths)[len(widths) // 2]
+    plain = (at for at, row in enumerate(rows) if widths[at] >= usual and row[0][:2] != "# ")
+    return next(plain, 0)

@@ -1,0 +1,102 @@
+"""From rows of text to a table: finding the header and leaving out what is not data."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from netkrig.errors import InputError
+from netkrig.formats import limits
+from netkrig.formats.cells import TextGrid
+from netkrig.formats.headings import count_known, find_header
+from netkrig.formats.skipped import count_note
+from netkrig.formats.table import SAMPLE_ROWS, Table
+
+Row = tuple[int, list[str]]
+"""A line number and the trimmed cells that start there."""
+
+
+class Start(NamedTuple):
+    """The top of a table."""
+
+    title: str
+    header_line: int
+    header: list[str]
+    rows: list[Row]
+    """The first rows below the header."""
+
+
+def read_start(rows: Iterator[Row], name: str) -> Start:
+    """Take enough rows to find the header."""
+    first = list(islice((row for row in rows if any(row[1])), SAMPLE_ROWS))
+    if not first:
+        raise InputError(f"{name} has no rows. Check the step that made it.")
+    at = find_header([cells for _, cells in first])
+    (line, header), below = first[at], first[at + 1 :]
+    if header[0].startswith("#") and count_known(header):
+        header = [header[0].lstrip("# "), *header[1:]]
+    elif below and not count_known(header) and all(cells[len(header) :] for _, cells in below):
+        # R, and people aligning a matrix by hand, leave out the corner above the rows' names.
+        if header[0] and below[0][1][0] in header:
+            header = ["", *header]
+    title = " ".join(cell for _, cells in first[:at] for cell in cells if cell)
+    return Start(title, line, header, below)
+
+
+def is_filler(cells: list[str], header: list[str]) -> bool:
+    """Tell whether a row is blank, a comment, a ruled line, or the header over again."""
+    first = cells[0] if cells else ""
+    if first.startswith("#"):
+        return first[1:2] in " #" or (len(header) > 1 and not any(cells[1:]))
+    if not first or first[:3] in ("---", "===", ":--"):
+        return not any(cell.strip("-=:+") for cell in cells) or cells == header
+    return cells == header and count_known(header) > 0
+
+
+def table_of_rows(rows: Iterable[Row], name: str, notes: list[str], place: str = "line") -> Table:
+    """Make a table of all the rows of a file or sheet."""
+    remaining = iter(rows)
+    start = read_start(remaining, name)
+    header, width = start.header, len(start.header)
+    lines, overlong = array("i"), []
+
+    def data() -> Iterator[list[str]]:
+        for line, cells in chain(start.rows, remaining):
+            if is_filler(cells, header):
+                continue
+            if any(cells[width:]):
+                _check_overflow(cells, width, f"{name}, {place} {line}")
+                overlong.append(line)
+            lines.append(line)
+            check_cells(len(lines) * width, name)
+            yield cells[:width]
+
+    grid = TextGrid(data())
+    if overlong:
+        notes.append(count_note(name, "ignored text past the last column in {rows}", overlong))
+    sample = [cells for _, cells in start.rows if not is_filler(cells, header)]
+    return Table(
+        name, header, grid, np.array(lines), sample, notes, start.title, start.header_line,
+        place=place,
+    )  # fmt: skip
+
+
+def check_cells(count: int, name: str) -> None:
+    if count > limits.MAX_CELLS:
+        raise InputError(
+            f"{name} has over {limits.MAX_CELLS:,} cells, which is the limit for one table. "
+            "Split it into several files."
+        )
+
+
+def _check_overflow(cells: list[str], width: int, where: str) -> None:
+    """Refuse a number pushed past the last column: the cells before it have shifted too."""
+    if any(cell.lstrip("+-.")[:1].isdigit() for cell in cells[width:]):
+        raise InputError(
+            f"{where} has {len(cells)} cells under {width} headings. Put quotes around a name "
+            "or number that holds the delimiter, or add the missing heading."
+        )

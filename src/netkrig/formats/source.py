@@ -1,0 +1,221 @@
+"""Where input comes from: files, folders, open files and standard input, compressed or not."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any, Literal, TypeAlias
+
+from netkrig.errors import InputError, suggest
+from netkrig.formats import limits
+from netkrig.formats.decoding import marked_encoding, to_utf8
+
+Kind = Literal["json", "xml", "workbook", "parquet", "text"]
+Location: TypeAlias = "str | os.PathLike[str] | IO[Any] | Source"
+"""A file, a folder, "-" for standard input, or an open file."""
+
+_COMPRESSED = {
+    re.compile(rb"\x1f\x8b"): "gzip",
+    re.compile(rb"BZh\d1AY&SY"): "bz2",
+    re.compile(rb"\xfd7zXZ\x00"): "lzma",
+}
+_BINARY: dict[bytes, Kind] = {
+    b"PK\x03\x04": "workbook",
+    b"\xd0\xcf\x11\xe0": "workbook",
+    b"PAR1\x15": "parquet",
+}
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*[,\]]))')
+_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|graphml|html)", re.IGNORECASE)
+_NOT_DATA = re.compile(r"[._~]|(readme|licen[cs]e|thumbs\.db|desktop\.ini)\b", re.IGNORECASE)
+_STEP = 1 << 22
+
+
+@dataclass(eq=False, repr=False)
+class Source:
+    """The content of one file."""
+
+    name: str
+    """What messages call it."""
+    data: bytes
+    """Decompressed; text is UTF-8 with no byte-order mark."""
+    path: Path | None = None
+    notes: list[str] = field(default_factory=list)
+    """What a user should know about how it was read. Readers add to these and pass them on."""
+
+    @cached_property
+    def text(self) -> str:
+        """The whole text, every line ending in a line feed alone."""
+        return _plain_lines(self.data.decode(errors="replace"))
+
+    @cached_property
+    def head(self) -> str:
+        """The first 64 KiB of `text`, to tell formats apart by."""
+        return _plain_lines(self.data[: 1 << 16].decode(errors="ignore"))
+
+    @cached_property
+    def kind(self) -> Kind:
+        if binary := _binary_kind(self.data):
+            return binary
+        return "json" if _JSON.match(self.head) else "xml" if _XML.match(self.head) else "text"
+
+
+def open_sources(
+    locations: Location | Iterable[Location], *, encoding: str | None = None
+) -> Iterator[Source]:
+    """Read each file in turn. A folder stands for the files in and below it, in order of name."""
+    if isinstance(locations, Source):
+        yield locations
+    elif isinstance(locations, str | os.PathLike):
+        yield from _open_named(os.fspath(locations), encoding)
+    elif hasattr(locations, "read"):
+        name = getattr(locations, "name", None)
+        yield _read(locations, name if isinstance(name, str) else "the open file", None, encoding)
+    elif isinstance(locations, Iterable) and not isinstance(locations, bytes | dict):
+        if not (listed := list(locations)):
+            raise InputError("There is no file to read. Name at least one.")
+        for location in listed:
+            yield from open_sources(location, encoding=encoding)
+    else:
+        raise InputError(
+            f"Cannot read a value of type {type(locations).__name__}. "
+            "Give a file's name, a folder or an open file."
+        )
+
+
+def open_source(location: Location, *, encoding: str | None = None) -> Source:
+    """Read exactly one file."""
+    sources = open_sources(location, encoding=encoding)
+    first = next(sources)
+    if next(sources, None):
+        raise InputError(f"{location} holds several files where one is needed. Name that one.")
+    return first
+
+
+def _open_named(name: str, encoding: str | None) -> Iterator[Source]:
+    if name == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Nothing is piped to standard input. Pipe a file in, or name it.")
+        yield _read(getattr(sys.stdin, "buffer", sys.stdin), "standard input", None, encoding)
+        return
+    path = Path(os.path.expanduser(name))
+    try:
+        for file in _files_below(path) if name and path.is_dir() else [path]:
+            with file.open("rb") as stream:
+                source = _read(stream, str(file), file, encoding)
+            yield source
+    except FileNotFoundError:
+        beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK) else []
+        hint = suggest(path.name, beside) or " Check the name and the folder."
+        raise InputError(f"{name}: there is no such file.{hint}") from None
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or name}: {error.strerror}. Name a file that you can read."
+        ) from None
+
+
+def _files_below(folder: Path) -> list[Path]:
+    """List a folder's data files: not the empty or hidden ones, lock files or a README."""
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if not any(_NOT_DATA.match(part) for part in path.relative_to(folder).parts)
+        and path.is_file()
+        and path.stat().st_size
+    ]
+    if not files:
+        raise InputError(f"{folder}: the folder holds no data files. Name another.")
+    return files
+
+
+def _read(stream: Any, name: str, path: Path | None, encoding: str | None) -> Source:
+    if path and path.is_file():
+        _check_size(path.stat().st_size, name)
+        data = stream.read()
+    else:
+        encoding = "utf-8" if isinstance(stream, io.TextIOBase) else encoding
+        data = _drain(stream, name)
+    return source_from_bytes(data, name, path=path, encoding=encoding)
+
+
+def source_from_bytes(
+    data: bytes, name: str, *, path: Path | None = None, encoding: str | None = None
+) -> Source:
+    """Decompress and decode a file's bytes."""
+    source = Source(name, _decompress(data, name), path)
+    if not _binary_kind(source.data):
+        if b"\0" in source.data[:4096] and not (marked_encoding(source.data) or encoding):
+            raise InputError(
+                f"{name} is a binary file of a kind that netkrig does not read. Export it as "
+                "text; for scamper's warts files, use sc_warts2json."
+            )
+        source.data = to_utf8(source.data, name, encoding, source.notes)
+        if not source.data or source.data.isspace():
+            raise InputError(f"{name} is empty. Check the step that made it.")
+    return source
+
+
+def _drain(stream: Any, name: str, packed: io.BytesIO | None = None) -> bytes:
+    """Read a stream of unknown length, stopping at the first sign that it is too long."""
+    whole = io.BytesIO()
+    while block := stream.read(_STEP):
+        whole.write(block.encode(errors="replace") if isinstance(block, str) else block)
+        _check_size(whole.tell(), name)
+        if packed:
+            check_ratio(whole.tell(), packed.tell(), name)
+    return whole.getvalue()
+
+
+def _decompress(data: bytes, name: str) -> bytes:
+    for magic, library in _COMPRESSED.items():
+        if magic.match(data):
+            module, packed = import_module(library), io.BytesIO(data)
+            try:
+                return _drain(module.open(packed), name, packed)
+            except (OSError, EOFError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
+                raise InputError(
+                    f"{name}: the compressed data is damaged or cut short ({error}). "
+                    "Copy or download the file again."
+                ) from None
+    return data
+
+
+def _check_size(count: int, name: str) -> None:
+    if count > limits.MAX_BYTES:
+        raise InputError(
+            f"{name} is over the limit of {limits.size(limits.MAX_BYTES)} for one file. "
+            "Split it into several."
+        )
+
+
+def check_ratio(unpacked: int, packed: int, name: str) -> None:
+    """Refuse a decompression bomb."""
+    if unpacked > max(limits.FREE_BYTES, limits.MAX_RATIO * packed):
+        raise InputError(
+            f"{name} unpacks to over {limits.MAX_RATIO} times its size, which is the limit. "
+            "If you trust the file, decompress it yourself first."
+        )
+
+
+def check_document_size(count: int, name: str) -> None:
+    """Refuse a document that is parsed all at once and would take too much memory."""
+    if count > limits.MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"{name} is over the limit of {limits.size(limits.MAX_DOCUMENT_BYTES)} for one "
+            "document. Split it, or save it as CSV or JSON Lines."
+        )
+
+
+def _binary_kind(data: bytes) -> Kind | None:
+    return next((kind for magic, kind in _BINARY.items() if data.startswith(magic)), None)
+
+
+def _plain_lines(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

@@ -1,0 +1,90 @@
+"""Opening a file of any kind as a table."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from netkrig.errors import InputError
+from netkrig.formats.cells import TextGrid, trim
+from netkrig.formats.delimited import read_delimited
+from netkrig.formats.documents import json_records
+from netkrig.formats.rows import check_cells
+from netkrig.formats.source import Location, Source, open_source
+from netkrig.formats.table import SAMPLE_ROWS, Table
+
+_MARKS = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
+
+def is_frame(source: object) -> bool:
+    """Tell whether something is a pandas or polars data frame, without importing either."""
+    return any(kind.__name__ in ("DataFrame", "LazyFrame") for kind in type(source).__mro__)
+
+
+def read_table(
+    location: Location, *, encoding: str | None = None, decimal: str | None = None
+) -> Table:
+    """Read CSV, TSV, a workbook, Parquet, JSON records or a data frame."""
+    if decimal not in _MARKS:
+        raise InputError(f"A decimal mark cannot be {decimal!r}. Give --decimal comma or point.")
+    if is_frame(location):
+        from netkrig.formats.frames import table_of_frame
+
+        table = table_of_frame(location)
+    else:
+        table = _read_file(open_source(location, encoding=encoding))
+    return replace(table, decimal=_MARKS[decimal])
+
+
+def _read_file(source: Source) -> Table:
+    if source.kind == "workbook":
+        from netkrig.formats.workbook import read_workbook
+
+        return read_workbook(source)
+    if source.kind == "parquet":
+        from netkrig.formats.frames import read_parquet
+
+        return read_parquet(source)
+    if source.kind == "xml":
+        raise InputError(f"{source.name} is XML or a web page, not a table. Check the file's name.")
+    return _read_records(source) if source.kind == "json" else read_delimited(source)
+
+
+def _read_records(source: Source) -> Table:
+    """Make a row of each JSON object and a column of each key."""
+    columns: dict[str, int] = {}
+    lines, sample = array("i"), list[list[str]]()
+
+    def rows() -> Iterator[list[str]]:
+        for line, record in json_records(source):
+            for row in _unwrap(record):
+                cells = {columns.setdefault(key, len(columns)): cell for key, cell in row.items()}
+                lines.append(line)
+                check_cells(len(lines) * len(columns), source.name)
+                texts = [_as_text(cells.get(column)) for column in range(len(columns))]
+                if len(sample) < SAMPLE_ROWS:
+                    sample.append(texts)
+                yield texts
+
+    grid = TextGrid(rows())
+    if not columns:
+        raise InputError(f"{source.name} has no records. Check the step that made it.")
+    header, notes = [trim(key) for key in columns], list(source.notes)
+    return Table(source.name, header, grid, np.array(lines), sample, notes, guarded=False)
+
+
+def _unwrap(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the rows inside a reply like {"measurements": [...]}, or else the record itself."""
+    for key in ("measurements", "estimates", "paths", "data", "rows", "results"):
+        inner = record.get(key)
+        if inner and isinstance(inner, list) and all(isinstance(row, dict) for row in inner):
+            return inner
+    return [record]
+
+
+def _as_text(cell: Any) -> str:
+    return "" if cell is None else trim(str(cell))
