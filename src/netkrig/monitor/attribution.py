@@ -1,0 +1,119 @@
+"""Sharing out one epoch's surprises between the effects and the paths' own parts.
+
+    surprise = H·x + e,   x ~ (0, diag(v)),   e ~ (0, diag(r))
+
+Both x and e have Student-t tails, so one wild probe stays with its path and a change that many
+probes agree on goes to the link or endpoint that they share.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, cg
+
+from netkrig.network.types import Floats
+
+ROUNDS = 5
+EFFECT_TAIL = 8.0
+DENSE_PROBES = 128
+"""Up to this many probes are solved directly, and more by conjugate gradients."""
+
+
+class System:
+    """The Gaussian problem for given variances."""
+
+    def __init__(self, rows: sparse.csr_array, shared: Floats, own: Floats) -> None:
+        self.rows, self.shared, self.own = rows, shared, own
+
+    def solve(self, surprise: Floats, start: Floats | None = None) -> Floats:
+        """Return the posterior mean of x: (HᵀR⁻¹H + V⁻¹)⁻¹ HᵀR⁻¹ surprise."""
+        rows, shared, own = self.rows, self.shared, self.own
+        columns = rows.T
+        if len(own) <= DENSE_PROBES:
+            used, place = np.unique(rows.indices, return_inverse=True)
+            dense = sparse.csr_array(
+                (rows.data, place, rows.indptr), (len(own), len(used))
+            ).toarray()
+            covariance = (dense * shared[used]) @ dense.T + np.diag(own)
+            return shared * (columns @ np.linalg.solve(covariance, surprise))
+        # In units that give the precision matrix a diagonal of ones.
+        unit = (1 / shared + rows.power(2).T @ (1 / own)) ** -0.5
+
+        def precision(z: Floats) -> Floats:
+            x = unit * z
+            return unit * (columns @ (rows @ x / own) + x / shared)
+
+        operator = LinearOperator((len(shared),) * 2, precision, dtype=float)
+        pull = unit * (columns @ (surprise / own))
+        guess = None if start is None else start / unit
+        return unit * cg(operator, pull, guess, rtol=1e-6, atol=0.02, maxiter=150)[0]
+
+    def variance(self, weights: Floats) -> float:
+        """Return the posterior variance of weightsᵀx."""
+        pull = self.shared * weights
+        prior = float(weights @ pull)
+        if not len(self.own) or not prior:
+            return prior
+        # The solver's tolerance is set for surprises of some standard deviations.
+        size = 100 / np.sqrt(prior)
+        explained = weights @ self.solve(size * (self.rows @ pull)) / size
+        return max(prior - float(explained), 0.0)
+
+
+class Attribution(NamedTuple):
+    """The solution of one epoch."""
+
+    system: System
+    """With the variances that the outliers have inflated."""
+    shift: Floats
+    """The posterior mean of x."""
+    variance: Floats
+    """The posterior variance of x."""
+    precision: Floats
+    """What the probes add to each effect's precision."""
+    residual: Floats
+    """Each probe's error had it been estimated from the other probes."""
+    blur: Floats
+    """The variance of the effects' part of that error."""
+
+
+def attribute(
+    rows: sparse.csr_array, surprise: Floats, shared: Floats, own: Floats, tail: float
+) -> Attribution:
+    """Explain `surprise`, given the usual variances and the degrees of freedom of e.
+
+    Means are exact. Variances come from belief propagation, which costs one pass over H and is
+    exact when the probes and effects form no loop.
+    """
+    probes, effects = rows.shape
+    probe, effect = np.repeat(np.arange(probes), np.diff(rows.indptr)), rows.indices
+    squares = rows.data**2
+    messages = squares * shared[effect]
+    system, shift = System(rows, shared, own), np.zeros(effects)
+    for done in range(1, ROUNDS + 1):
+        for _ in range(2):
+            others = np.bincount(probe, messages, probes)[probe] - messages
+            told = squares / (system.own[probe] + np.maximum(others, 0))
+            precision = np.bincount(effect, told, effects)
+            rest = np.maximum(precision[effect] - told, 0)
+            messages = squares / (1 / system.shared[effect] + rest)
+        blur = np.bincount(probe, messages, probes)
+        variance = 1 / (1 / system.shared + precision)
+        shift = system.solve(surprise, shift)
+        left = surprise - rows @ shift
+        if done < ROUNDS:
+            unsure = blur * system.own / (blur + system.own)
+            system = System(
+                rows,
+                _inflate(shared, shift**2 + variance, EFFECT_TAIL),
+                _inflate(own, left**2 + unsure, tail),
+            )
+    return Attribution(system, shift, variance, precision, left * (1 + blur / system.own), blur)
+
+
+def _inflate(variance: Floats, square: Floats, tail: float) -> Floats:
+    """Return the variance that a Student-t gives a value with this expected square."""
+    return np.maximum(variance, (tail * variance + square) / (tail + 1))

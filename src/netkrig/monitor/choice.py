@@ -1,0 +1,139 @@
+"""Choosing an epoch's probes."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netkrig.monitor.effects import Effects
+from netkrig.monitor.state import Axis, Parts
+from netkrig.network.types import Floats, Ints
+
+ROTATION = 0.2
+"""The share of the budget that goes round all paths in a random order."""
+ROUNDS = 40
+POOL = 4000
+SHARED = 0.5
+COVER = 1.0
+COVERPOW = 3.0
+RARE = 0.25
+
+
+class Outlook(NamedTuple):
+    """How uncertain the next epoch is."""
+
+    own: Floats
+    """The variance of each path's own part."""
+    shared: Floats
+    """The variance of each effect."""
+    chance: Floats
+    """The chance that a probe of each path brings a reply."""
+    waited: Ints
+    """Epochs since each path was probed."""
+
+
+class Choice(NamedTuple):
+    at: Ints
+    """Path positions."""
+    rotated: Ints
+    """Those picked regardless of their expected error: a fair sample for calibration."""
+
+
+class Chooser:
+    """Spends the budget where it removes the most expected error, and sees every effect in turn."""
+
+    def __init__(self, effects: Effects) -> None:
+        self._effects = effects
+        self._unseen_for = np.full(len(effects), 4.0)
+
+    def parts(self) -> Parts:
+        return {"unseen_for": (Axis.EFFECT, self._unseen_for)}
+
+    def record(self, probed: Ints) -> None:
+        self._unseen_for += 1
+        self._unseen_for[self._effects.rows(probed).indices] = 1
+
+    def choose(
+        self, budget: int, outlook: Outlook, required: Ints, rng: np.random.Generator
+    ) -> Choice:
+        """Return `budget` paths that include `required`."""
+        paths = len(outlook.own)
+        if budget >= paths:
+            return Choice(np.arange(paths), np.arange(paths))
+        turn = (outlook.waited + rng.random(paths, np.float32)) * (outlook.chance + 0.1)
+        turn[required] = -1
+        turns = int(ROTATION * (budget - len(required)) + rng.random())
+        rotated = _largest(turn, turns)
+        taken = np.concatenate([required, rotated])
+        picked = self._fill(budget - len(taken), outlook, taken, rng)
+        return Choice(np.sort(np.concatenate([taken, picked])), rotated)
+
+    def _urgency(self, budget: int) -> Floats:
+        """Return what a look at each effect is worth, in usual probes; it grows as it is overdue."""
+        load = self._effects.load
+        used = load > 0
+        per_probe = load[:-1].sum() / len(self._effects.src)
+        period = max(2.0, 2 * used.sum() / (budget * per_probe))
+        rarity = np.where(used, np.maximum(load, 1), np.inf) ** -RARE
+        rarity /= np.median(rarity[used])
+        return COVER * rarity * np.minimum(self._unseen_for / period, 4) ** COVERPOW
+
+    def _fill(self, count: int, outlook: Outlook, taken: Ints, rng: np.random.Generator) -> Ints:
+        """Pick `count` more paths greedily, a batch at a time.
+
+        A probe removes its own path's error, which is proportional to its standard deviation s.
+        It also takes v²/s² off the variance v of each effect that it crosses, and that lowers
+        every path which shares the effect by 1/(2s) as much.
+        """
+        if not count:
+            return taken[:0]
+        effects, shared = self._effects, outlook.shared
+        urgency = self._urgency(count + len(taken))
+        total = outlook.own + effects.apply(shared)
+        spread = np.sqrt(total)
+        reach = SHARED * effects.transpose(outlook.chance / (2 * spread))
+        worth = outlook.chance * spread
+        usual = worth[_largest(worth, count + len(taken))].min()
+        worth += outlook.chance * effects.apply(reach * shared**2) / total
+        worth += np.sqrt(outlook.chance) * effects.apply(usual * urgency)
+        worth *= 1 + rng.random(len(worth), np.float32)
+        worth[taken] = -1
+        pool = rng.permutation(_largest(worth, min(POOL + 3 * count, len(worth) - len(taken))))
+
+        rows = effects.rows(pool)
+        crosses = rows.minimum(1)
+        own, chance = outlook.own[pool], outlook.chance[pool]
+        free = np.ones(len(pool), bool)
+        latest, latest_total = effects.rows(taken), total[taken] / outlook.chance[taken].clip(0.01)
+        for size in map(len, np.array_split(np.arange(count), min(count, ROUNDS))):
+            shared = 1 / (1 / shared + latest.T @ (1 / latest_total))
+            urgency[latest.indices] = 0
+            total = own + rows @ shared
+            alone = np.where(free, chance * np.sqrt(total), -np.inf)
+            common = chance * (rows @ (reach * shared**2)) / total
+            common += np.sqrt(chance) * (crosses @ (usual * urgency))
+            best = _largest(alone + common, min(8 * size, int(free.sum())))
+            best = best[np.argsort(-(alone + common)[best])]
+            # Within a batch, probes with an end in common share what they are worth to others.
+            repeats = _repeats(effects.src[pool[best]]) + _repeats(effects.dst[pool[best]])
+            best = best[_largest(alone[best] + common[best] / (1 + repeats), size)]
+            free[best] = False
+            latest, latest_total = rows[best], total[best] / chance[best].clip(0.01)
+        return pool[~free]
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    """Return the positions of the `count` largest values, in no order."""
+    if not count:
+        return np.zeros(0, np.int64)
+    return np.argpartition(values, -count)[-count:]
+
+
+def _repeats(labels: Ints) -> Ints:
+    """Return how many earlier entries have each entry's label."""
+    order = np.argsort(labels, kind="stable")
+    ranked = labels[order]
+    counts = np.empty(len(labels), np.int64)
+    counts[order] = np.arange(len(labels)) - np.searchsorted(ranked, ranked)
+    return counts

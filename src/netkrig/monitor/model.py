@@ -1,0 +1,200 @@
+"""The tracking model: a path is its own part plus the effects that it shares with other paths."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from netkrig.monitor.attribution import Attribution, attribute
+from netkrig.monitor.dynamics import Contest
+from netkrig.monitor.effects import KINDS, Effects
+from netkrig.monitor.state import Axis, Parts, nested
+from netkrig.monitor.tracks import (
+    DOUBT,
+    EVIDENCE,
+    LOG_VARIANCE,
+    Forecast,
+    Lesson,
+    Sighting,
+    Tracks,
+)
+from netkrig.network.types import Flags, Floats, Ints
+
+OWN_TAIL = 4.0
+COUNT_TAIL = 30.0
+"""Counts of lost packets are lumpy, so fewer of them are outliers."""
+FIRST_SD = 0.03
+"""The standard deviation assumed at first, as a share of a typical value."""
+LEAST_SD = 1e-5
+POOL_RATE = 0.5
+SHARED0 = 0.1
+EV0 = 0.15
+
+
+class Probes(NamedTuple):
+    """One epoch's replies, on the scale on which links add up."""
+
+    at: Ints
+    """Path positions."""
+    rows: sparse.csr_array
+    values: Floats
+    packets: Floats | None
+    """For loss, the packets sent."""
+    guess: Floats
+    """For a path never seen before, its likely baseline, and below the variance of that."""
+    guess_variance: Floats
+
+    def take(self, keep: Flags) -> Probes:
+        return Probes._make(None if column is None else column[keep] for column in self)
+
+
+class Expectation(NamedTuple):
+    """What the model expects of some probes."""
+
+    shared: Forecast
+    own: Forecast
+    new: Flags
+    """Paths never seen before."""
+    mean: Floats
+    own_variance: Floats
+    counting: Floats
+    """For loss, the variance from sending only so many packets."""
+
+
+class Model:
+    """Follows every effect, and the own part of every path that has been seen."""
+
+    def __init__(self, effects: Effects) -> None:
+        self.effects = effects
+        self.own = Tracks(len(effects.src))
+        self.shared = Tracks(len(effects))
+        self._own_contest = Contest(len(effects.src))
+        self._shared_contest = Contest(len(effects))
+        self._typical = np.zeros(1)
+        # Log variances among peers: of each kind of effect, and of paths overall and by node.
+        self._by_kind = np.zeros(len(KINDS))
+        self._by_path = np.zeros(1)
+        self._by_node = np.zeros(len(effects.network.nodes))
+
+    def parts(self) -> Parts:
+        return {
+            "own": (Axis.PATH, self.own.table),
+            "seen": (Axis.PATH, self.own.started),
+            "shared": (Axis.EFFECT, self.shared.table),
+            "typical": (None, self._typical),
+            "by_kind": (None, self._by_kind),
+            "by_path": (None, self._by_path),
+            "by_node": (Axis.NODE, self._by_node),
+        } | nested(own_contest=self._own_contest, shared_contest=self._shared_contest)
+
+    @property
+    def typical(self) -> float:
+        """The size of a usual value; 0 until there has been one."""
+        return float(self._typical[0])
+
+    def set_scale(self, typical: float) -> None:
+        """Take the first variances from the size of a usual value."""
+        self._typical[:] = typical
+        self._by_path[:] = 2 * np.log(FIRST_SD * typical)
+        self._by_kind[:] = self._by_path + np.log(SHARED0)
+
+    def prime(self, index: Ints, median: Floats, spread: Floats, count: Ints) -> None:
+        """Start the paths at `index` from the middle and the spread of their history."""
+        log_variance = np.maximum(2 * np.log(spread + 1e-300), self._floor)
+        enough = count >= 3
+        if enough.any():
+            self._by_path[:] = np.median(log_variance[enough])
+            self._by_kind[:] = self._by_path + np.log(SHARED0)
+        variance = np.exp(np.where(enough, log_variance, self._by_path))
+        self.own.start(index, median, variance / np.minimum(count, 5), 0.0)
+        self.own.table[EVIDENCE, index] = np.minimum(EV0 * (count - 1), 1.0) * enough
+        self.own.table[LOG_VARIANCE, index] = log_variance
+
+    def forecast_own(self, index: Ints, clock: float) -> Forecast:
+        by_node = (self._by_node + self._by_path / 2).astype(np.float32)
+        usual = by_node[self.effects.src[index]] + by_node[self.effects.dst[index]]
+        usual = np.maximum(usual, self._floor)
+        return self.own.forecast(index, clock, self._own_contest.dynamics, usual)
+
+    def forecast_shared(self, clock: float) -> Forecast:
+        usual = np.maximum(self._by_kind[self.effects.kind], self._floor)
+        every = np.arange(len(self.effects))
+        return self.shared.forecast(every, clock, self._shared_contest.dynamics, usual)
+
+    def expect(self, probes: Probes, clock: float) -> Expectation:
+        shared, own = self.forecast_shared(clock), self.forecast_own(probes.at, clock)
+        new = ~self.own.started[probes.at]
+        mean = np.where(new, probes.guess, own.mean) + probes.rows @ shared.mean
+        counting = np.zeros(len(mean))
+        if probes.packets is not None:
+            counting = (np.maximum(mean, 0) + 0.25 / probes.packets) / probes.packets
+        own_variance = np.where(new, probes.guess_variance, own.variance)
+        return Expectation(shared, own, new, mean, own_variance, counting)
+
+    def absorb(self, probes: Probes, expected: Expectation, clock: float) -> Attribution:
+        """Learn from one epoch's probes."""
+        own = expected.own_variance + expected.counting
+        # Paths that are exact sums of links would otherwise make the system singular.
+        own = np.maximum(own, 1e-4 * (probes.rows @ expected.shared.variance))
+        tail = OWN_TAIL if probes.packets is None else COUNT_TAIL
+        surprise = probes.values - expected.mean
+        found = attribute(probes.rows, surprise, expected.shared.variance, own, tail)
+        self._absorb_shared(expected.shared, found, clock)
+
+        old = np.flatnonzero(~expected.new)
+        forecast, blur = expected.own.take(old), found.blur + expected.counting
+        outlier = (found.system.own - own)[old]
+        sighting = Sighting(found.residual[old], blur[old], 1 + outlier / forecast.variance)
+        lesson = self._update(
+            self.own, self._own_contest, probes.at[old], clock, forecast, sighting
+        )
+        self._pool_paths(probes.at[old], lesson)
+
+        new = expected.new
+        unit = np.exp(expected.own.log_variance[new] + DOUBT / 2)
+        self.own.start(
+            probes.at[new], (probes.guess + found.residual)[new], unit + blur[new], clock
+        )
+        return found
+
+    def _absorb_shared(self, forecast: Forecast, found: Attribution, clock: float) -> None:
+        inflated = found.system.shared
+        index = np.flatnonzero(found.precision * inflated > 1e-5)
+        forecast, inflated, blur = forecast.take(index), inflated[index], 1 / found.precision[index]
+        # What the probes alone say of each effect: its posterior with the prior divided out.
+        surprise = found.shift[index] * (1 + blur / inflated)
+        sighting = Sighting(surprise, blur, inflated / forecast.variance)
+        lesson = self._update(self.shared, self._shared_contest, index, clock, forecast, sighting)
+        self._by_kind += _pooled(self.effects.kind[index], lesson, len(KINDS))
+
+    def _update(
+        self,
+        tracks: Tracks,
+        contest: Contest,
+        index: Ints,
+        clock: float,
+        forecast: Forecast,
+        sighting: Sighting,
+    ) -> Lesson:
+        lesson = tracks.absorb(index, clock, contest.dynamics, forecast, sighting, self._floor)
+        contest.score(index, clock, forecast, sighting, self._floor)
+        return lesson
+
+    def _pool_paths(self, index: Ints, lesson: Lesson) -> None:
+        overall = _pooled(np.zeros(len(index), int), lesson, 1)
+        self._by_path += overall
+        rest = lesson._replace(excess=lesson.excess - overall)
+        for ends in (self.effects.src, self.effects.dst):
+            self._by_node += _pooled(ends[index], rest, len(self._by_node)) / 4
+
+    @property
+    def _floor(self) -> float:
+        return 2 * float(np.log(LEAST_SD * (self.typical or 1.0)))
+
+
+def _pooled(group: Ints, lesson: Lesson, groups: int) -> Floats:
+    """Return how far each group's log variance should move toward its members'."""
+    pull = np.bincount(group, lesson.weight * lesson.excess, groups)
+    return POOL_RATE * pull / (np.bincount(group, lesson.weight, groups) + 1)

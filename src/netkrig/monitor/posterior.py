@@ -1,0 +1,54 @@
+"""The monitor's knowledge at the end of one epoch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netkrig.kriging.estimate import Block, Summary
+from netkrig.monitor.attribution import System
+from netkrig.monitor.effects import Effects
+from netkrig.network.types import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """Estimates of every path, in ms or as fractions lost."""
+
+    effects: Effects
+    system: System
+    paths: Block
+    expected: Floats
+    """Each path's expectation. Errors are skewed, so it is not the likeliest value."""
+    own_variance: Floats
+    slope: Floats
+    """How an error of the effects carries over to each path; 0 where it was measured."""
+    common_error: Floats
+    """The standard deviation of each expectation's error that all paths have in common."""
+    multiple: float
+    """Half an interval's width, in standard deviations."""
+    bounds: tuple[float, float]
+
+    def block(self, index: Ints | slice) -> Block:
+        values, low, high, measured, stale = (column[index] for column in self.paths)
+        return Block(values.astype(float), low.astype(float), high.astype(float), measured, stale)
+
+    def summary(self, index: Ints | None, weights: Floats | None) -> Summary:
+        count = len(self.expected)
+        at = slice(None) if index is None else index
+        shares = np.full(count, 1 / count) if weights is None else weights
+        value = float(shares @ self.expected[at])
+        carried = np.zeros(count)
+        carried[at] = shares * self.slope[at]
+        variance = (
+            self.system.variance(self.effects.transpose(carried))
+            + shares**2 @ self.own_variance[at]
+            + (shares @ self.common_error[at]) ** 2
+        )
+        reach = self.multiple * float(np.sqrt(variance))
+        ends = np.array([value, value - reach, value + reach])
+        if (shares >= 0).all():
+            ends = np.clip(ends, *np.multiply(self.bounds, shares.sum() or 1))
+        return Summary(*ends.tolist())

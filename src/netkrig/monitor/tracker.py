@@ -1,0 +1,170 @@
+"""From each epoch's replies to calibrated estimates of every path."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtri
+
+from netkrig.kriging.estimate import Block
+from netkrig.monitor.attribution import System
+from netkrig.monitor.baseline import Baseline
+from netkrig.monitor.calibration import Calibration
+from netkrig.monitor.effects import Effects
+from netkrig.monitor.model import Model, Probes
+from netkrig.monitor.posterior import Tracked
+from netkrig.monitor.state import Axis, Parts, nested
+from netkrig.monitor.unrest import Unrest
+from netkrig.network.epochs import Epoch
+from netkrig.network.types import Flags, Floats, Ints, Metric
+
+CHOSEN_WEIGHT = 0.15
+"""The weight in calibration of a path that was probed because it was expected to err."""
+WIDENING_EPOCHS = 3.0
+"""A stale path's variance grows by its own size in this many epochs."""
+MEDIAN = 1.0
+
+
+class Tracker:
+    def __init__(self, effects: Effects, metric: Metric, level: float, seed: int) -> None:
+        self.effects, self._metric, self._level = effects, metric, level
+        self.model = Model(effects)
+        self.baseline = Baseline(self.model, metric, seed)
+        self.down = np.zeros(len(effects.src), bool)
+        """Paths whose last probe lost every packet."""
+        self._unrest = Unrest(effects)
+        self._seen_errors, self._new_errors = Calibration(), Calibration()
+        self._least = np.zeros(1)
+        self._packets = np.zeros(1)
+        self._hits = np.zeros(2)
+        self._latest: tuple[Epoch, Floats, Floats, System] | None = None
+
+    def parts(self) -> Parts:
+        return {
+            "down": (Axis.PATH, self.down),
+            "least": (None, self._least),
+            "packets": (None, self._packets),
+            "hits": (None, self._hits),
+        } | nested(
+            model=self.model,
+            unrest=self._unrest,
+            seen_errors=self._seen_errors,
+            new_errors=self._new_errors,
+        )
+
+    @property
+    def coverage(self) -> float:
+        return float(self._hits[0] / self._hits[1]) if self._hits[1] else np.nan
+
+    def probes(self, epoch: Epoch) -> Probes:
+        """Return an epoch's replies in the model's terms."""
+        at, values, packets = epoch.index, epoch.values, None
+        if self._metric == "loss":
+            packets = np.maximum(epoch.sent, 1)
+            values = -np.log1p(-np.minimum(values, 1 - 0.5 / packets))
+        guess = self.baseline.guess[at], self.baseline.variance[at]
+        return Probes(at, self.effects.rows(at), values, packets, *guess)
+
+    def observe(self, epoch: Epoch, probes: Probes, chosen: Flags, clock: float) -> None:
+        """Learn from one epoch's replies. `chosen` marks those picked for their expected error."""
+        self._latest = None
+        if probes.packets is not None and len(probes.at):
+            self._packets[:] = np.median(probes.packets)
+            self.down[probes.at] = dead = epoch.values >= 1
+            probes, chosen = probes.take(~dead), chosen[~dead]
+        self._least[:] = -np.inf if (probes.values < 0).any() else self._least
+        expected = self.model.expect(probes, clock)
+        found = self.model.absorb(probes, expected, clock)
+        self._latest = epoch, expected.shared.mean + found.shift, found.variance, found.system
+
+        # Each probe's error had it been left out stands for the errors of the unprobed paths.
+        variance = expected.own_variance + found.blur + expected.counting
+        spread = np.sqrt(variance * np.where(expected.new, 1, self._unrest.factor(probes.at)))
+        weights = np.where(chosen, CHOSEN_WEIGHT, 1)
+        guessed = expected.new & self.baseline.ready
+        self._hits *= max(0.98, 1 - weights.sum() / 500) if len(weights) < 50 else 0.9
+        for calibration, these in ((self._seen_errors, ~expected.new), (self._new_errors, guessed)):
+            low, _, high = calibration.quantiles(self._level)
+            scores = (found.residual / spread)[these]
+            self._hits += (
+                weights[these] @ ((low <= scores) & (scores <= high)),
+                weights[these].sum(),
+            )
+            calibration.record(found.residual[these], spread[these], weights[these])
+        self._unrest.record(
+            probes.at[~expected.new], (found.residual / np.sqrt(variance))[~expected.new]
+        )
+
+    def own_part(self, clock: float) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of every path's own part."""
+        mean, variance = self.baseline.guess.copy(), self.baseline.variance.copy()
+        for block in self.effects.network.paths.blocks(1 << 15):
+            seen = block.start + np.flatnonzero(self.model.own.started[block])
+            if len(seen):
+                forecast = self.model.forecast_own(seen, clock)
+                mean[seen] = forecast.mean
+                variance[seen] = forecast.variance * self._unrest.factor(seen)
+        return mean, variance
+
+    def posterior(self, clock: float, silence: Floats, cut_off: Ints) -> Tracked:
+        """Return the estimates at `clock`. The paths at `cut_off` cross something that is down."""
+        epoch, shared_mean, shared_variance, system = self._latest or self._unobserved(clock)
+        centre, own = self.own_part(clock)
+        centre += self.effects.apply(shared_mean.astype(np.float32))
+        if not self.model.own.started.any():
+            centre[:] = np.nan
+        if self._packets[0]:
+            own += (np.maximum(centre, 0) + 0.25 / self._packets[0]) / self._packets[0]
+        variance = own + self.effects.apply(shared_variance.astype(np.float32))
+        if silence.any():
+            own += variance * silence / WIDENING_EPOCHS
+            variance *= 1 + silence / WIDENING_EPOCHS
+        spread = np.sqrt(variance)
+
+        low, middle, high, bias, bias_sd, power = self._multiples()
+        values, lows, highs = (self._natural(centre + m * spread) for m in (middle, low, high))
+        expected = centre + bias * spread
+        slope = np.ones(len(centre), np.float32)
+        if self._metric == "loss":
+            slope = np.exp(-np.maximum(expected, 0))
+            expected = -np.expm1(-expected)
+        measured = np.zeros(len(centre), bool)
+        measured[epoch.index] = True
+        for column in (values, highs, expected):
+            column[self.down] = column[cut_off] = 1
+        for column in (values, lows, highs, expected):
+            column[epoch.index] = epoch.values
+        slope[epoch.index] = 0
+        return Tracked(
+            self.effects,
+            system,
+            Block(values, lows, highs, measured, (silence > 0) & ~measured),
+            expected,
+            own_variance=power * own * slope**2,
+            slope=np.sqrt(power) * slope,
+            common_error=bias_sd * spread * slope,
+            multiple=float(ndtri((1 + self._level) / 2)),
+            bounds=(float(self._least[0]), 1.0 if self._metric == "loss" else np.inf),
+        )
+
+    def _unobserved(self, clock: float) -> tuple[Epoch, Floats, Floats, System]:
+        shared, nothing = self.model.forecast_shared(clock), np.zeros(0)
+        epoch = Epoch(None, np.zeros(0, np.int64), nothing, nothing)
+        system = System(self.effects.rows(epoch.index), shared.variance, nothing)
+        return epoch, shared.mean, shared.variance, system
+
+    def _multiples(self) -> list[Floats]:
+        """Return each path's calibration: three quantiles, the bias, its error and the power."""
+        both = []
+        for calibration in (self._seen_errors, self._new_errors):
+            low, middle, high = calibration.quantiles(self._level)
+            middle *= MEDIAN * (self._metric == "delay")
+            bias, bias_variance, power = calibration.moments()
+            both.append(
+                [min(low, middle), middle, max(high, middle), bias, bias_variance**0.5, power]
+            )
+        started = self.model.own.started
+        return [np.where(started, seen, new) for seen, new in np.array(both, np.float32).T]
+
+    def _natural(self, additive: Floats) -> Floats:
+        additive = np.maximum(additive, np.float32(self._least[0]))
+        return -np.expm1(-additive) if self._metric == "loss" else additive

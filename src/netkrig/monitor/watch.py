@@ -1,0 +1,252 @@
+"""Raising, refining and resolving alerts.
+
+The tracking model follows a change within an epoch or two, so it cannot say that the change is
+still there. The watch keeps a second model, of the calm network, from which changes are withheld.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from netkrig.monitor.causes import Causes
+from netkrig.monitor.clock import Clock
+from netkrig.monitor.diagnosis import telling_probes
+from netkrig.monitor.effects import Effects
+from netkrig.monitor.evidence import Evidence, Finding, Record
+from netkrig.monitor.model import Expectation, Model, Probes
+from netkrig.monitor.state import Parts, nested
+from netkrig.monitor.tracks import LEVEL
+from netkrig.network.types import Floats, Ints
+
+WARM_UP = 10
+"""Epochs with replies before the first alert."""
+WINDOW = 12
+WINDOW_PROBES = 40_000
+SUSPICION = 3.2
+"""A cause that stands out by this many standard deviations is probed again."""
+PROOF = 5.7
+"""The combined score, over two epochs or more, that raises an alert."""
+LEAST_DELAY = 0.02
+"""The smallest change worth an alert, as a share of a typical delay."""
+LEAST_LOSS = 0.005
+QUIET_EPOCHS = 2
+NEW_NORMAL_S, NEW_NORMAL_EPOCHS = 86_400, 20
+"""A change that outlasts both is taken as the new normal."""
+MOST_NEW = 4
+PLAUSIBLE = 6.0
+"""Suspects are listed down to this log of the odds against the likeliest."""
+
+
+@dataclass(eq=False)
+class Case:
+    """A suspected or confirmed change."""
+
+    suspects: list[int]
+    """Causes, likeliest first."""
+    chances: list[float]
+    tied: int
+    size: float
+    """Of the first suspect."""
+    multiple: float
+    """How many times `size` an affected path moves."""
+    onset: int
+    started: float
+    id: int = 0
+    """0 until confirmed."""
+    first_size: float = 0.0
+    quiet: int = 0
+    _affected: tuple[int, Ints] | None = field(default=None, repr=False)
+
+    def affected(self, causes: Causes) -> Ints:
+        if self._affected is None or self._affected[0] != self.suspects[0]:
+            self._affected = self.suspects[0], causes.affected(self.suspects[0])
+        return self._affected[1]
+
+
+class Watch:
+    def __init__(self, effects: Effects) -> None:
+        self.causes = Causes(effects)
+        self.calm = Model(effects)
+        self.alerts: list[Case] = []
+        self._suspicions: list[Case] = []
+        self._window: deque[Record] = deque(maxlen=WINDOW)
+        self._epochs, self._last_id = np.zeros(1), np.zeros(1, np.int64)
+        self._roughness = np.ones(1)
+
+    def parts(self) -> Parts:
+        own = {"epochs": self._epochs, "last_id": self._last_id, "roughness": self._roughness}
+        return {name: (None, array) for name, array in own.items()} | nested(calm=self.calm)
+
+    def observe(self, probes: Probes, clock: Clock) -> None:
+        """Take one epoch's replies."""
+        expected = self.calm.expect(probes, clock.now)
+        record = self._record(probes, expected, clock)
+        self._window.append(record)
+        while len(self._window) > 3 and sum(len(r.at) for r in self._window) > WINDOW_PROBES:
+            self._window.popleft()
+        self._epochs += 1
+        if self._epochs[0] > WARM_UP:
+            evidence = Evidence(self._window)
+            self.alerts = [case for case in self.alerts if self._follow(case, evidence)]
+            least = LEAST_DELAY * self.calm.typical if probes.packets is None else LEAST_LOSS
+            self._look_for_changes(evidence, least)
+        calmed = probes._replace(values=expected.mean + self._calmed(record))
+        self.calm.absorb(calmed, expected, clock.now)
+        self._accept_old_changes(record)
+
+    def diagnostic_probes(
+        self, most: int, variance: Floats, chance: Floats, rng: np.random.Generator
+    ) -> Ints:
+        """Return up to `most` paths that would confirm, locate or clear the open cases."""
+        cases = [*self._suspicions, *reversed(self.alerts)]
+        picked: list[int] = []
+        for left, case in zip(range(len(cases), 0, -1), cases, strict=True):
+            share = min(-((len(picked) - most) // min(left, 2)), 8)
+            if share > 0:
+                quality = chance / (1 + 9 * variance / (case.size * case.multiple) ** 2)
+                quality /= quality.max()
+                chances = np.array(case.chances[:8])
+                picked += telling_probes(
+                    self.causes, case.suspects[:8], chances, quality, share, rng
+                )
+        return np.unique(np.array(picked, dtype=np.int64))
+
+    def _record(self, probes: Probes, expected: Expectation, clock: Clock) -> Record:
+        residual = probes.values - expected.mean
+        doubt = np.where(expected.new, 0, expected.own.doubt)
+        own = expected.own_variance * np.exp(doubt / 2)
+        shared = probes.rows @ expected.shared.variance
+        counting = 0.0
+        if probes.packets is not None:
+            # Dividing by this is Anscombe's transform, which makes counts nearly normal.
+            roots = np.sqrt(np.maximum([probes.values, expected.mean], 0) + 0.375 / probes.packets)
+            counting = roots.mean(axis=0) ** 2 / probes.packets
+        stretch = max(float(self._roughness[0]), 1.0) ** 2
+        own, shared = stretch * own + counting, stretch * shared
+        # The stretch settles where one probe in ten is beyond the normal's 90% interval.
+        beyond = float(np.mean(residual**2 > 1.645**2 * (own + shared)))
+        if not self.alerts:
+            self._roughness[:] = np.sqrt(stretch) * np.exp(0.2 * (min(beyond, 0.4) - 0.1))
+        time = clock.now if clock.time is None else clock.time
+        crossings, unclaimed = self.causes.crossings(probes.rows), np.ones(len(own), bool)
+        return Record(clock.epochs, time, probes.at, crossings, residual, own, shared, unclaimed)
+
+    def _follow(self, case: Case, evidence: Evidence) -> bool:
+        """Update an alert and claim its probes; return whether it still stands."""
+        probes, multiple = evidence.crossing(case.suspects[0], evidence.latest)
+        if len(probes):
+            size = evidence.size(probes, multiple)
+            lasts = size / case.first_size > 0.4
+            case.quiet = 0 if lasts else case.quiet + 1
+            case.size += 0.3 * (size - case.size) * lasts
+            if lasts and case.onset >= self._window[0].epoch:
+                self._reconsider(case, evidence)
+        claimed, _ = evidence.crossing(case.suspects[0], case.onset)
+        evidence.open[claimed] = False
+        if case.quiet < QUIET_EPOCHS:
+            return True
+        self._close(case)
+        return False
+
+    def _reconsider(self, case: Case, evidence: Evidence) -> None:
+        probes, _ = evidence.crossing(case.suspects[0], case.onset)
+        promise = evidence.screen(case.onset)[1]
+        findings = evidence.rank(evidence.causes_of(probes), promise, self.causes.log_prior)
+        if findings:
+            fresh = self._case(findings, evidence)
+            case.suspects, case.chances, case.tied = fresh.suspects, fresh.chances, fresh.tied
+            case.size, case.first_size, case.multiple = fresh.size, fresh.size, fresh.multiple
+
+    def _look_for_changes(self, evidence: Evidence, least: float) -> None:
+        self._suspicions = []
+        for _ in range(MOST_NEW):
+            standing, promise = evidence.screen(evidence.latest)
+            flagged = np.flatnonzero(standing > SUSPICION)
+            findings = evidence.rank(flagged, promise, self.causes.log_prior)
+            if not findings:
+                return
+            best, case = findings[0], self._case(findings, evidence)
+            if abs(case.size * case.multiple) >= least:
+                if self._proven(best, evidence):
+                    self._last_id += 1
+                    case.id, case.first_size = int(self._last_id[0]), case.size
+                    self.alerts.append(case)
+                elif evidence.latest - best.onset < WINDOW // 2:
+                    self._suspicions.append(case)
+            evidence.open[best.probes] = False
+
+    def _proven(self, finding: Finding, evidence: Evidence) -> bool:
+        scores = evidence.scores(finding)
+        is_link = self.causes.keys[finding.cause][0] == "link"
+        if len(scores) < 2 or not (is_link or len(np.unique(evidence.at[finding.probes])) > 1):
+            return False
+        # No single epoch may carry the proof: that would be a spike.
+        scores = np.minimum(scores, np.sort(scores)[-2])
+        return bool(scores.sum() / np.sqrt(len(scores)) >= PROOF)
+
+    def _case(self, findings: list[Finding], evidence: Evidence) -> Case:
+        best = findings[0]
+        tied = [finding for finding in findings if finding.support > best.support - 1]
+        listed = tied + [finding for finding in findings if finding not in tied]
+        odds = np.array([f.support + self.causes.log_prior[f.cause] for f in listed])
+        chances = np.exp(odds - odds[0])[
+            : len(tied) + (odds[len(tied) :] > odds[0] - PLAUSIBLE).sum()
+        ]
+        return Case(
+            suspects=[finding.cause for finding in listed[: len(chances)]],
+            chances=(chances / chances.sum()).tolist(),
+            tied=len(tied),
+            size=best.size,
+            multiple=float(np.median(np.abs(evidence.crossing(best.cause, best.onset)[1]))),
+            onset=best.onset,
+            started=next(record.time for record in self._window if record.epoch == best.onset),
+        )
+
+    def _calmed(self, record: Record) -> Floats:
+        """Return the residuals less the alerts' changes, and clipped wherever a case is open."""
+        residual, limit = record.residual.copy(), 2.5 * np.sqrt(record.own + record.shared)
+        for case in self.alerts:
+            if not case.quiet:
+                residual -= case.size * record.crossings[:, case.suspects[:1]].toarray().ravel()
+        suspects = [cause for case in self.alerts + self._suspicions for cause in case.suspects]
+        touched = np.diff(record.crossings[:, suspects].indptr) > 0
+        return np.where(touched, np.clip(residual, -limit, limit), residual)
+
+    def _accept_old_changes(self, record: Record) -> None:
+        for case in self.alerts[:]:
+            old = record.time - case.started > NEW_NORMAL_S
+            if old and record.epoch - case.onset > NEW_NORMAL_EPOCHS:
+                self.calm.shared.table[LEVEL] += case.size * self.causes.pattern(case.suspects[0])
+                self._close(case)
+                self.alerts.remove(case)
+
+    def _close(self, case: Case) -> None:
+        for record in self._window:
+            record.open[record.crossings[:, case.suspects[:1]].nonzero()[0]] = False
+
+    def export_alerts(self) -> list[dict[str, Any]]:
+        """Return the alerts as plain data that names its causes."""
+        return [
+            {name: value for name, value in vars(case).items() if not name.startswith("_")}
+            | {"suspects": [self.causes.keys[cause] for cause in case.suspects]}
+            for case in self.alerts
+        ]
+
+    def import_alerts(self, exported: list[dict[str, Any]]) -> None:
+        """Take up exported alerts, but for those whose first suspect no path crosses any more."""
+        number = {key: cause for cause, key in enumerate(self.causes.keys)}
+        for fields in exported:
+            suspects = [number.get(tuple(key)) for key in fields["suspects"]]
+            if suspects[0] is None or not len(self.causes.affected(suspects[0])):
+                continue
+            kept = [place for place, cause in enumerate(suspects) if cause is not None]
+            known = {
+                "suspects": [suspects[place] for place in kept],
+                "chances": [fields["chances"][place] for place in kept],
+                "tied": sum(place < fields["tied"] for place in kept),
+            }
+            self.alerts.append(Case(**fields | known))
