@@ -71,7 +71,7 @@ def _count_lines(data: bytes) -> int:
 
 
 def _is_regular(data: bytes, delimiter: str) -> bool:
-    """Tell whether lines end in line feeds, and no space stands between a quote and its cell's end."""
+    """Tell whether lines end in line feeds, and quoted cells have no spaces around them."""
     top = data[: 1 << 16].rstrip(b"\r")
     if top.count(b"\r") != top.count(b"\r\n") or b"\x1a" in data[-3:]:
         return False

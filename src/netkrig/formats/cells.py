@@ -76,8 +76,8 @@ class TextGrid:
             while len(numbers) < len(columns):
                 numbers.append({"": 0})
                 codes.append([np.zeros(count, np.int32)])
-            padded = zip_longest(numbers, codes, columns, fillvalue=[""] * len(batch))
-            for number, parts, cells in padded:
+            columns += [("",) * len(batch)] * (len(numbers) - len(columns))
+            for number, parts, cells in zip(numbers, codes, columns, strict=True):
                 found = [number.setdefault(cell, len(number)) for cell in cells]
                 parts.append(np.array(found, np.int32))
             count += len(batch)

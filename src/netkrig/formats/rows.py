@@ -39,10 +39,9 @@ def read_start(rows: Iterator[Row], name: str) -> Start:
     (line, header), below = first[at], first[at + 1 :]
     if header[0].startswith("#") and count_known(header):
         header = [header[0].lstrip("# "), *header[1:]]
-    elif below and not count_known(header) and all(cells[len(header) :] for _, cells in below):
+    elif below and below[0][1][0] in header and all(row[len(header) :] for _, row in below):
         # R, and people aligning a matrix by hand, leave out the corner above the rows' names.
-        if header[0] and below[0][1][0] in header:
-            header = ["", *header]
+        header = ["", *header] if header[0] else header
     title = " ".join(cell for _, cells in first[:at] for cell in cells if cell)
     return Start(title, line, header, below)
 

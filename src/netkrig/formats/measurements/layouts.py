@@ -1,0 +1,150 @@
+"""Telling a long table from a wide one and from a matrix."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from netkrig.errors import InputError, suggest
+from netkrig.formats.cells import Labels
+from netkrig.formats.headings import DST, SRC, parse_heading
+from netkrig.formats.measurements.entries import Entries, to_measurements
+from netkrig.formats.measurements.long import read_long
+from netkrig.formats.measurements.moments import find_time
+from netkrig.formats.measurements.options import Options
+from netkrig.formats.measurements.spread import pair_columns, read_matrix, read_wide, target_heading
+from netkrig.formats.measurements.values import metric_named
+from netkrig.formats.numbers import is_nothing, parse_number
+from netkrig.formats.output import unguard
+from netkrig.formats.table import Table
+from netkrig.network.measurements import Measurements
+
+
+def measurements_of_table(table: Table, options: Options) -> Measurements:
+    """Read a table in whichever layout it has, or in the one that the options name."""
+    table = _rename(table, options)
+    if options.format in (None, "matrix") and _is_bare_square(table):
+        size = len(table.header)
+        table = replace(table.headless(), header=[str(at) for at in range(size)])
+        table.notes.append(f"{table.name} names no nodes, so they are called 0 to {size - 1}.")
+        return to_measurements(table, _read_square(table, options))
+    layouts = {"long": _as_long, "matrix": _as_matrix, "wide": _as_wide}
+    for name, read in layouts.items():
+        if options.format in (None, name) and (entries := read(table, options)):
+            return to_measurements(table, entries)
+    if options.format in (None, "matrix") and _is_headed_square(table):
+        return to_measurements(table, _read_square(table, options))
+    wanted = {
+        "long": "src and dst columns",
+        "wide": "columns headed like a>b",
+        "matrix": "matrix with the names down its side",
+    }
+    missing = wanted.get(options.format or "") or ", no ".join(wanted.values())
+    raise InputError(
+        f"{table.name}, {table.place} {table.header_line}: found no {missing}; "
+        f"{table.describe_header()}. Head the columns time,src,dst,delay_ms, or name them by "
+        "heading or number, as in --columns src=1,dst=2,delay_ms=3."
+    )
+
+
+def _rename(table: Table, options: Options) -> Table:
+    """Give the columns that the user named their usual headings."""
+    if not options.columns:
+        return table
+    chosen = {role: _column_named(table, own) for role, own in options.columns.items()}
+    by_number = not set(options.columns.values()) & set(table.header)
+    if by_number and any(parse_number(table.header[c]) for c in chosen.values()):
+        table = table.headless()
+    keys = {parse_heading(role).key for role in chosen}
+    values_chosen = any(map(metric_named, chosen))
+    header = [
+        "" if parse_heading(text).key in keys or (values_chosen and metric_named(text)) else text
+        for text in table.header
+    ]
+    for role, column in chosen.items():
+        unit = table.unit(column) if metric_named(role) and not parse_heading(role).unit else None
+        header[column] = f"{role} ({unit})" if unit else role
+    return replace(table, header=header)
+
+
+def _column_named(table: Table, name: str) -> int:
+    folded = [text.casefold() for text in table.header]
+    if name.casefold() in folded and (table.recognised or not name.isdecimal()):
+        return folded.index(name.casefold())
+    if name.isdecimal() and 1 <= int(name) <= len(folded):
+        return int(name) - 1
+    raise InputError(
+        f"{table.name} has no column {name!r}: {table.describe_header()}."
+        + (suggest(name, table.header) or " Correct --columns.")
+    )
+
+
+def _as_long(table: Table, options: Options) -> Entries | None:
+    src, dst = table.find(*SRC), table.find(*DST)
+    if (src is None or dst is None) and any(map(metric_named, table.header)):
+        src, dst = table.find(*SRC, "a", "i"), table.find(*DST, "b", "j", "host", "instance")
+    return None if src is None or dst is None else read_long(table, src, dst, options)
+
+
+def _as_wide(table: Table, options: Options) -> Entries | None:
+    pairs = pair_columns(table)
+    return read_wide(table, pairs, options) if pairs else None
+
+
+def _as_matrix(table: Table, options: Options) -> Entries | None:
+    """Read a matrix if some column lists names that also head columns, or the corner says so."""
+    names = {target_heading(table, column)[0] for column in range(len(table.header))} - {""}
+    last = len(table.header) - 1
+    # Beside a column of times the names come second, and pandas puts its index last.
+    for side in dict.fromkeys((0, min(1, last), last)):
+        listed = {row[side] for row in table.sample if side < len(row)} - {""}
+        listed |= {unguard(name) for name in listed}
+        shared = len(listed & names - {table.header[side]})
+        if (
+            shared >= max(min(len(listed), len(names) - 1) / 2, 1)
+            and table.header[side] not in listed
+        ):
+            break
+    else:
+        side = table.find(*SRC) or 0
+        words = set(parse_heading(table.header[side]).words)
+        corner = not words or words & {"src", "source", "from"}
+        if options.format != "matrix" and (not corner or _looks_wide(table, side)):
+            return None
+    others = set(range(len(table.header))) - {side}
+    time = find_time(table, {side} | {c for c in others if c > max(side, 1) or c > 2})
+    columns = [c for c in sorted(others - set(time)) if table.header[c]]
+    if not columns or (len(columns) < 3 and any(metric_named(table.header[c]) for c in columns)):
+        return None
+    return read_matrix(table, table.labels(side), columns, table.header[side], time, options)
+
+
+def _looks_wide(table: Table, side: int) -> bool:
+    """Tell whether the side holds times or numbers rather than names."""
+    cells = [row[side] for row in table.sample if side < len(row) and row[side]]
+    timed = find_time(table, set(range(len(table.header))) - {side})
+    return bool(timed) or all(map(parse_number, cells))
+
+
+def _all_numbers(cells: list[str]) -> bool:
+    return all(is_nothing(cell) or parse_number(cell) for cell in cells)
+
+
+def _is_bare_square(table: Table) -> bool:
+    """Tell a square of numbers with no names at all from one whose names are numbers."""
+    side = [row[0] for row in table.sample]
+    named = not table.header[0] and side == table.header[1 : len(side) + 1]
+    return len(table.header) == len(table) + 1 > 1 and _all_numbers(table.header) and not named
+
+
+def _is_headed_square(table: Table) -> bool:
+    square = len(table.header) == len(table) and all(table.header) and not table.recognised
+    return square and _all_numbers(table.sample[0])
+
+
+def _read_square(table: Table, options: Options) -> Entries:
+    """Read a matrix with no names down its side: its rows are in the order of its columns."""
+    columns = range(len(table.header))
+    names = Labels([target_heading(table, column)[0] for column in columns], np.array(columns))
+    return read_matrix(table, names, columns, "", [], options)

@@ -1,0 +1,188 @@
+"""Choosing a reader for each file of measurements, and joining what they read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from netkrig.errors import InputError, suggest
+from netkrig.formats.documents import json_records
+from netkrig.formats.measurements.layouts import measurements_of_table
+from netkrig.formats.measurements.options import NothingToRead, Options
+from netkrig.formats.measurements.pings import read_atlas, read_scamper
+from netkrig.formats.measurements.prometheus import read_saved_reply
+from netkrig.formats.numbers import SCALES, unit_named
+from netkrig.formats.source import Location, Source, open_sources
+from netkrig.formats.tabular import is_frame, read_table
+from netkrig.formats.times import Order, require_zone
+from netkrig.network.measurements import Measurements
+from netkrig.network.types import Metric
+
+_TOOLS = {"atlas": read_atlas, "scamper": read_scamper, "prometheus": read_saved_reply}
+FORMATS = ("long", "wide", "matrix", *_TOOLS)
+
+
+def read_measurements(
+    source: Any,
+    *,
+    metric: Metric | None = None,
+    format: str | None = None,
+    unit: str | None = None,
+    columns: Mapping[str, str] | str | None = None,
+    dates: Order | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    aliases: Mapping[str, str] | Location | None = None,
+    query: str | None = None,
+    start: float | str | datetime | None = None,
+    end: float | str | datetime | None = None,
+    step: float | str | None = None,
+) -> Measurements:
+    """Read probe results from files, folders, "-", a data frame or a Prometheus server's URL.
+
+    The format is detected, and an option is needed only where a message asks for it. Delays come
+    back in ms, losses as fractions, and a failed probe as NaN. See the result's `notes`.
+
+    Args:
+        metric: "delay" or "loss". By default, delay if the input holds it.
+        format: "long", "wide", "matrix", "atlas", "scamper" or "prometheus".
+        unit: "s", "ms", "us", "ns", "%" or "fraction", for values whose unit nothing states.
+        columns: which heading, column number or Prometheus label plays which part, as
+            {"src": "Quelle", "rtt_ms": "3"} or "src=Quelle,rtt_ms=3".
+        dates: "dmy" or "mdy", for dates like 01/02/2024.
+        timezone: the zone of times that name none, like "Europe/Paris". UTC by default.
+        decimal: "point" or "comma", for numbers like 1,234.
+        encoding: the code page of text that is not Unicode.
+        aliases: {address: node}, or a file of these, to rename the ends by.
+        query, start, end, step: the PromQL query and its range, with a URL. `start` and `end` are
+            times or ages like "7d"; by default the range is the last day, in steps of a minute.
+    """
+    _check_choice("metric", metric, ("delay", "loss"))
+    _check_choice("input-format", format, FORMATS)
+    _check_choice("dates", dates, ("dmy", "mdy"))
+    unit = unit and (unit_named(unit) or unit)
+    _check_choice("unit", unit, (*SCALES["delay"], *SCALES["loss"]))
+    zone = require_zone(timezone) if timezone else None
+    options = Options(metric, format, unit, _column_roles(columns), dates, zone)
+    if url := _url(source):
+        from netkrig.formats.measurements.server import read_server
+
+        parts = [read_server(url, query, start, end, step, options)]
+    elif is_frame(source):
+        parts = [measurements_of_table(read_table(source, decimal=decimal), options)]
+    else:
+        parts = _read_files(open_sources(source, encoding=encoding), options, decimal)
+    if aliases is not None:
+        from netkrig.formats.networks import read_aliases
+
+        return _join(parts, read_aliases(aliases))
+    return _join(parts, {})
+
+
+def _check_choice(flag: str, value: str | None, choices: Sequence[str]) -> None:
+    if value is not None and value not in choices:
+        raise InputError(
+            f"--{flag} cannot be {value!r}: it is one of {', '.join(choices)}."
+            + suggest(value, choices)
+        )
+
+
+def _column_roles(columns: Mapping[str, str] | str | None) -> dict[str, str]:
+    if not isinstance(columns, str):
+        return {role: str(heading) for role, heading in (columns or {}).items()}
+    items = [item.partition("=") for item in re.split(r",(?=[^,=]*=)", columns)]
+    if not all(role.strip() and heading.strip() for role, _, heading in items):
+        raise InputError(f"Cannot read --columns {columns!r}. Write it like src=Site,rtt_ms=3.")
+    return {role.strip(): heading.strip() for role, _, heading in items}
+
+
+def _url(source: object) -> str | None:
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
+    return source if isinstance(source, str) and re.match(r"(?i)https?://", source) else None
+
+
+def _read_files(
+    sources: Iterable[Source], options: Options, decimal: str | None
+) -> list[Measurements]:
+    parts, passed_over = [], []
+    for source in sources:
+        try:
+            if tool := _TOOLS.get(options.format or _detect_tool(source)):
+                parts.append(tool(source, options))
+            else:
+                parts.append(measurements_of_table(read_table(source, decimal=decimal), options))
+        except NothingToRead as error:
+            passed_over.append(error)
+    if not parts:
+        raise passed_over[0]
+    notes = [f"Passed over {error}" for error in passed_over]
+    return [*parts[:-1], replace(parts[-1], notes=(*parts[-1].notes, *notes))]
+
+
+def _detect_tool(source: Source) -> str:
+    if source.kind != "json":
+        return ""
+    if re.search(r'"(resultType|errorType)"\s*:', source.head):
+        return "prometheus"
+    for _, record in islice(json_records(source), 3):
+        if "prb_id" in record and "result" in record:
+            return "atlas"
+        if record.get("type") == "cycle-start" or {"type", "version", "start"} <= set(record):
+            return "scamper"
+        if record.get("status") == "success" and "data" in record:
+            return "prometheus"
+    return ""
+
+
+def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements:
+    """Make one table of several, with its nodes renamed and in order of name."""
+    first = parts[0]
+    for part in parts[1:]:
+        _check_alike(first, part)
+    renamed = [[aliases.get(name, name) for name in part.nodes] for part in parts]
+    nodes = sorted({name for names in renamed for name in names})
+    number = {name: at for at, name in enumerate(nodes)}
+    numbers = [np.array([number[name] for name in names], np.int32) for names in renamed]
+    notes = [note for part in parts for note in part.notes]
+    if len(parts) > 1 and first.times is None:
+        notes.append(f"The {len(parts)} files have no times, so together they are one epoch.")
+    sent = [
+        np.full(len(p), np.nan) if p.sent is None else p.sent for p in parts if p.metric == "loss"
+    ]
+    return Measurements(
+        tuple(nodes),
+        _chain([new[part.src] for new, part in zip(numbers, parts, strict=True)]),
+        _chain([new[part.dst] for new, part in zip(numbers, parts, strict=True)]),
+        _chain([part.values for part in parts]),
+        None if first.times is None else _chain([part.times for part in parts]),
+        first.metric,
+        _chain(sent) if any(part.sent is not None for part in parts) else None,
+        first.origin + f" and {len(parts) - 1} more" * (len(parts) > 1),
+        tuple(notes),
+    )
+
+
+def _check_alike(first: Measurements, other: Measurements) -> None:
+    if other.metric != first.metric:
+        raise InputError(
+            f"{first.origin} holds {first.metric} but {other.origin} holds {other.metric}. "
+            "Choose one with --metric."
+        )
+    if (other.times is None) != (first.times is None):
+        timed, untimed = (first, other) if other.times is None else (other, first)
+        raise InputError(
+            f"{timed.origin} has times but {untimed.origin} has none. "
+            "Add a time column to it, or read it separately."
+        )
+
+
+def _chain(arrays: list[Any]) -> Any:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)

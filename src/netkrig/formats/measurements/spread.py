@@ -1,0 +1,158 @@
+"""Tables with many values to a row: a column for each pair, or a matrix of sources by targets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from netkrig.formats.cells import Labels
+from netkrig.formats.headings import parse_heading
+from netkrig.formats.measurements.entries import Entries
+from netkrig.formats.measurements.moments import find_time, read_times
+from netkrig.formats.measurements.options import Options
+from netkrig.formats.measurements.values import (
+    Values,
+    fail,
+    metric_named,
+    settle_metric,
+    stand_ins,
+    title_unit,
+    to_metric,
+)
+from netkrig.formats.numbers import unit_named
+from netkrig.formats.output import unguard
+from netkrig.formats.table import EMPTY, Table
+from netkrig.network.types import Ints, Metric, Pair
+
+# The marks between a pair's names. Those that names hold too are tried last.
+_SEPARATORS = [
+    re.compile(pattern)
+    for pattern in (r"<?[-=]*>+|[→↔⇒⟶]", r"(?i)[ _]to[ _]", r"\|", r"--|__|[–—~]| - ", *",/:_- ")
+]
+_BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
+_WORDS = r"(?:delay|latency|rtt|owd|loss)"
+_UNIT = r"(?:[mµμun]?s|seconds|pct|percent|%)"
+_SUFFIXED = re.compile(rf"(?i)(.+?)[ _:]({_WORDS}(?:[ _]{_UNIT})?|{_UNIT})")
+_PREFIXED = re.compile(rf"(?i)({_WORDS}(?:[ _]{_UNIT})?)[ _:]+(.+)")
+
+
+def pair_columns(table: Table) -> dict[int, tuple[Pair, str]]:
+    """Return, for each column headed like "a>b (ms)", its pair and the label that follows."""
+    time = {c for c, text in enumerate(table.header) if "time" in parse_heading(text).words}
+    headings = {c: _name(table, c) for c, text in enumerate(table.header) if text}
+    for rank, separator in enumerate(_SEPARATORS):
+        found = {}
+        for column, text in headings.items():
+            if (rank < 3 or column not in time) and (split := _split_pair(text, separator)):
+                found[column] = split
+        # A weak mark must part nearly every heading, or they are just names like eu-west.
+        if found and (rank < 3 or len(found) >= max(len(headings) - 2, 2)):
+            return found
+    return {}
+
+
+def read_wide(table: Table, pairs: dict[int, tuple[Pair, str]], options: Options) -> Entries:
+    """Read a row for each time and a column for each pair."""
+    time = find_time(table, set(pairs))
+    kinds = {metric_named(label) for _, label in pairs.values()}
+    if {"delay", "loss"} <= kinds:
+        asked = options.metric or "delay"
+        pairs = {c: found for c, found in pairs.items() if metric_named(found[1]) == asked}
+    elif others := [
+        text for c, text in enumerate(table.header) if text and c not in {*pairs, *time}
+    ]:
+        table.notes.append(f"{table.name}: left out columns that name no pair, like {others[0]!r}.")
+    metric, cells = _read_cells(table, {c: label for c, (_, label) in pairs.items()}, options)
+    rows, columns = np.nonzero(cells.states != EMPTY)
+    src, dst = (Labels.of(pair[end] for pair, _ in pairs.values()) for end in (0, 1))
+    return Entries(
+        Labels(src.texts, src.codes[columns]),
+        Labels(dst.texts, dst.codes[columns]),
+        cells.values[rows, columns],
+        cells.states[rows, columns],
+        read_times(table, time, options)[rows] if time else None,
+        metric,
+        rows=rows,
+    )
+
+
+def read_matrix(
+    table: Table,
+    sources: Labels,
+    columns: Sequence[int],
+    corner: str,
+    time: list[int],
+    options: Options,
+) -> Entries:
+    """Read a row for each source and a column for each destination, leaving out the diagonal."""
+    targets, labels = zip(*(target_heading(table, column) for column in columns), strict=True)
+    described = {c: f"{label} {corner}" for c, label in zip(columns, labels, strict=True)}
+    number = {name: at for at, name in enumerate(targets)}
+    own = np.array([number.get(name, -1) for name in sources.texts])[sources.codes]
+    metric, cells = _read_cells(table, described, options, own)
+    rows, at = np.nonzero(cells.states != EMPTY)
+    dst = Labels.of(targets)
+    return Entries(
+        Labels(sources.texts, sources.codes[rows]),
+        Labels(dst.texts, dst.codes[at]),
+        cells.values[rows, at],
+        cells.states[rows, at],
+        read_times(table, time, options)[rows] if time else None,
+        metric,
+        rows=rows,
+    )
+
+
+def target_heading(table: Table, column: int) -> tuple[str, str]:
+    """Split a matrix's heading like "Paris (ms)" into the name and the label."""
+    name = _name(table, column)
+    match = _BRACKETED.fullmatch(name)
+    return (match[1], match[2]) if match and unit_named(match[2]) else (name, "")
+
+
+def _name(table: Table, column: int) -> str:
+    return unguard(table.header[column]) if table.guarded else table.header[column]
+
+
+def _split_pair(text: str, separator: re.Pattern[str]) -> tuple[Pair, str] | None:
+    readings = []
+    if (match := _BRACKETED.fullmatch(text)) and (
+        metric_named(match[2]) or parse_heading(f"in {match[2]}").unit
+    ):
+        text, bracketed = match[1], match[2]
+    else:
+        bracketed = ""
+    if match := _PREFIXED.fullmatch(text):
+        readings.append((match[2], match[1]))
+    if match := _SUFFIXED.fullmatch(text):
+        readings.append((match[1], match[2]))
+    # A node may be called "ms" or "us", so the whole heading is the last reading.
+    for names, label in (*readings, (text, "")):
+        parts = [part.strip() for part in separator.split(names)]
+        if len(parts) == 2 and all(parts):
+            return (parts[0], parts[1]), f"{label} {bracketed}"
+    return None
+
+
+def _read_cells(
+    table: Table, labels: dict[int, str], options: Options, diagonal: Ints | None = None
+) -> tuple[Metric, Values]:
+    """Return the columns side by side. `diagonal` is the place in each row to leave empty."""
+    first = next(iter(labels))
+    about = f"in {labels[first]} {table.title}"
+    metric = settle_metric(table, list(labels)[-1], about, options)
+    shared_unit = title_unit(table, metric)
+    shape = len(labels), len(table)
+    cells = Values(np.empty(shape), np.empty(shape, np.int8))
+    for at, (column, label) in enumerate(labels.items()):
+        read = table.read_numbers(column, metric)
+        if diagonal is not None:
+            read.values[diagonal == at], read.states[diagonal == at] = np.nan, EMPTY
+        unit = parse_heading(f"in {label}").unit or shared_unit
+        cells.values[at], cells.states[at] = to_metric(table, column, read, metric, unit, options)
+    if metric == "delay":
+        flat = Values(cells.values.ravel(), cells.states.ravel())
+        fail(flat, stand_ins(flat.values, about))
+    return metric, Values(cells.values.T, cells.states.T)

@@ -1,0 +1,23 @@
+"""Everything netkrig writes for other programs to read. Each file appears whole or not at all."""
+
+from netkrig.formats.writers.networks import write_routes, write_topology
+from netkrig.formats.writers.plans import PLAN_FORMATS, write_plan
+from netkrig.formats.writers.results import (
+    SummaryRow,
+    summarize,
+    write_estimates,
+    write_measurements,
+    write_summary,
+)
+
+__all__ = [
+    "PLAN_FORMATS",
+    "SummaryRow",
+    "summarize",
+    "write_estimates",
+    "write_measurements",
+    "write_plan",
+    "write_routes",
+    "write_summary",
+    "write_topology",
+]

@@ -1,0 +1,108 @@
+"""Measurements, estimates and summaries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from netkrig.formats.output import Destination
+from netkrig.formats.writers.rows import DECIMALS, write_rows
+from netkrig.network.paths import BLOCK, Paths
+from netkrig.network.types import Floats, Ints, Metric, Progress
+
+if TYPE_CHECKING:
+    from netkrig.kriging.estimate import Estimate
+    from netkrig.network.epochs import Epoch
+
+_ESTIMATE_HEADINGS = {"delay": ("delay_ms", "low_ms", "high_ms"), "loss": ("loss", "low", "high")}
+_ESTIMATE_DECIMALS = {"delay": 7, "loss": DECIMALS}
+_MAX_COMPARED = 8
+"""With more groups than this, each is compared with the first alone."""
+
+
+class SummaryRow(NamedTuple):
+    time: float | None
+    name: str
+    value: float
+    low: float
+    high: float
+
+
+def write_measurements(
+    destination: Destination,
+    paths: Paths,
+    epochs: Iterable[Epoch],
+    *,
+    metric: Metric = "delay",
+    sent: bool = True,
+) -> None:
+    """Write `time,src,dst,delay_ms` or `time,src,dst,loss[,sent]`, holding one epoch at a time."""
+    from netkrig.formats.writers.blocks import PathRows, write_blocks
+
+    def blocks() -> Iterator[PathRows]:
+        for epoch in epochs:
+            for part in _parts(len(epoch.index)):
+                columns = {_ESTIMATE_HEADINGS[metric][0]: _round(epoch.values[part], DECIMALS)}
+                if metric == "loss" and sent:
+                    columns["sent"] = np.rint(np.nan_to_num(epoch.sent[part])).astype(np.int64)
+                yield PathRows(epoch.time, paths, epoch.index[part], columns)
+
+    write_blocks(destination, blocks())
+
+
+def write_estimates(
+    destination: Destination,
+    estimates: Iterable[Estimate],
+    *,
+    index: Ints | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Write every path, or those at `index`, of each estimate, holding one block at a time.
+
+    `progress` is told of the rows done within each estimate.
+    """
+    from netkrig.formats.writers.blocks import PathRows, write_blocks
+
+    def blocks() -> Iterator[PathRows]:
+        for estimate in estimates:
+            paths, metric = estimate.network.paths, estimate.metric
+            count = len(paths if index is None else index)
+            for part in _parts(count):
+                chosen = part if index is None else index[part]
+                block = estimate.posterior.block(chosen)
+                numbers = (_round(values, _ESTIMATE_DECIMALS[metric]) for values in block[:3])
+                columns = dict(zip(_ESTIMATE_HEADINGS[metric], numbers, strict=True))
+                yield PathRows(
+                    estimate.time, paths, chosen, {**columns, "measured": block.measured}
+                )
+                if progress:
+                    progress(part.stop, count)
+
+    write_blocks(destination, blocks())
+
+
+def summarize(estimate: Estimate, groups: Mapping[str, Ints] | None = None) -> list[SummaryRow]:
+    """Return the mean of all paths, that of each group, and the differences between groups."""
+    groups = groups or {}
+    found = [("mean", estimate.mean())]
+    found += [(name, estimate.contrast(index)) for name, index in groups.items()]
+    compared = list(combinations(groups, 2))
+    for first, second in compared[: len(groups) - 1] if len(groups) > _MAX_COMPARED else compared:
+        found.append((f"{first} - {second}", estimate.contrast(groups[first], groups[second])))
+    return [SummaryRow(estimate.time, name, s.value, s.low, s.high) for name, s in found]
+
+
+def write_summary(destination: Destination, rows: Iterable[SummaryRow]) -> None:
+    write_rows(destination, SummaryRow._fields, rows)
+
+
+def _parts(count: int) -> Iterator[slice]:
+    """Cover `count` rows with blocks. No rows are one empty block, so that a header is written."""
+    return (slice(at, min(at + BLOCK, count)) for at in range(0, max(count, 1), BLOCK))
+
+
+def _round(values: Floats, decimals: int) -> Floats:
+    return np.round(np.asarray(values, dtype=float), decimals) + 0.0  # no -0.0
