@@ -17,15 +17,15 @@ from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.linkstate import Claim, add_claims
 from netkrig.formats.source import Source
 
-SYSTEM_ID = r"[0-9a-f]{4}\.[0-9a-f]{4}\.[0-9a-f]{4}"
+_SYSTEM_ID = r"[0-9a-f]{4}\.[0-9a-f]{4}\.[0-9a-f]{4}"
 _LEVEL = re.compile(r"IS-IS (Level-\d) link-state database")
 _LSP = re.compile(
     r"(\S+)\.([0-9a-f]{2})-([0-9a-f]{2})\s+(?:\*\s+)?\d+\s+0x\w+\s+0x\w+\s+(\S+)\s+(\S+)"
 )
 _NEIGHBOUR = re.compile(
-    rf"(?:Extended|IS) Reachability: ({SYSTEM_ID})\.([0-9a-f]{{2}}) \(Metric: (\d{{1,9}})\)"
+    rf"(?:Extended|IS) Reachability: ({_SYSTEM_ID})\.([0-9a-f]{{2}}) \(Metric: (\d{{1,9}})\)"
 )
-_HOSTNAME = re.compile(rf"(?:[12]\s+|\*\s+){{1,2}}({SYSTEM_ID})\s+(\S+)")
+_HOSTNAME = re.compile(rf"(?:[12]\s+|\*\s+){{1,2}}({_SYSTEM_ID})\s+(\S+)")
 _ROUTER = "00"
 _UNUSABLE = 2**24 - 1
 """A link of this metric is not routed over (RFC 5305)."""
@@ -96,7 +96,7 @@ def _identify(systems: list[System], ids: dict[str, str], name: str) -> None:
     uses = Counter(system.name for system in systems)
     for system in systems:
         listed = ids.get(system.name) if uses[system.name] == 1 else None
-        system.id = system.heading if re.fullmatch(SYSTEM_ID, system.heading) else listed
+        system.id = system.heading if re.fullmatch(_SYSTEM_ID, system.heading) else listed
     linked = [system for system in systems if system.neighbours]
     unknown = [system for system in linked if not system.id]
     free = sorted({n[1] for s in linked for n in s.neighbours} - {s.id for s in systems})

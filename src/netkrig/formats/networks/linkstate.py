@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -27,7 +28,11 @@ def add_claims(draft: Draft, name: str, claims: list[Claim], lans: Collection[st
     """
     claimed = {(claim.tail, claim.head, claim.area) for claim in claims}
     mutual = [claim for claim in claims if (claim.head, claim.tail, claim.area) in claimed]
-    if not mutual:
+    # A LAN with one member, such as the one that a dead router leaves behind, joins nothing.
+    members = Counter(tail for tail, _ in {claim[:2] for claim in mutual})
+    idle = {lan for lan in lans if members[lan] < 2}
+    joining = [claim for claim in mutual if not idle.intersection(claim[:2])]
+    if not joining:
         raise InputError(
             f"{name}: no two routers in the database list each other. Save it whole, once the "
             "adjacencies are up."
@@ -45,7 +50,7 @@ def add_claims(draft: Draft, name: str, claims: list[Claim], lans: Collection[st
             "within an area to a cheaper one outside it, so some routes may differ."
         )
     # The same link in a second area or level is no parallel link.
-    for claim in {claim[:3]: claim for claim in mutual}.values():
+    for claim in {claim[:3]: claim for claim in joining}.values():
         draft.graph.add_link(claim.tail, claim.head, Link(claim.place, claim.cost, two_way=False))
         if claim.tail in lans:
             draft.graph.transit.add(draft.graph.add_node(claim.tail))

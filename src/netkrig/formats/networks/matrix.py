@@ -11,7 +11,7 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.formats import headings
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.networks.graph import Link
+from netkrig.formats.networks.graph import Link, count
 from netkrig.formats.table import Table
 from netkrig.network.build import Route
 from netkrig.network.types import Floats, Pair
@@ -91,7 +91,11 @@ def _add_paths(
             "so on. To name them, begin the table with the columns src and dst."
         )
     pairs = pairs or _pairs([f"path{row + 1}" for row in range(len(values))])
-    links = links or [f"link{column + 1}" for column in range(values.shape[1])]
+    # Links are sorted by name, so leading zeros keep the columns in their order.
+    width = values.shape[1]
+    links = links or [f"link{column + 1:0{len(str(width))}}" for column in range(width)]
+    if unused := width - int(values.any(axis=0).sum()):
+        draft.notes.append(f"Left out {count(unused, 'link')} that no path of the matrix uses.")
     for (src, dst), used, place in zip(pairs, values, places, strict=True):
         if not src or not dst:
             raise InputError(f"{place}: a node's name is missing. Fill it in or remove the row.")

@@ -57,6 +57,8 @@ def _edges(graph: Attributes, nodes: Mapping[Hashable, Attributes], name: str) -
         if None in ends:
             raise InputError(f'{place}: an end is missing. Give it a "source" and a "target".')
         tail, head = (key if key in nodes else also.get(key, key) for key in map(_key, ends))
+        if graph.get("directed") is False:  # Either order is then the same link.
+            tail, head = sorted((tail, head), key=str)
         edges.append(Edge(tail, head, _flat(link), place))
     return edges
 

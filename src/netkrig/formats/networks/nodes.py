@@ -11,6 +11,7 @@ from netkrig.formats import headings
 from netkrig.formats.networks.attributes import LATITUDE, LONGITUDE
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.table import Table
+from netkrig.network.types import Pair
 
 NAME = (*headings.NODE, "nodes", "sites", "endpoints", "hosts", "routers", "pop", "city", "id")
 ADDRESS = ("address", "addr", "ip", "ipaddress", "alias", "interface", "routerid")
@@ -19,6 +20,18 @@ ADDRESS = ("address", "addr", "ip", "ipaddress", "alias", "interface", "routerid
 def name_column(table: Table) -> int | None:
     """Return the column that names nodes, if this is a table of nodes."""
     return 0 if len(table.header) == 1 else table.find(*NAME)
+
+
+def listed_pairs(table: Table, src: int, dst: int) -> list[Pair]:
+    """Return the two names in each row."""
+    ends = list(zip(table.text(src), table.text(dst), strict=True))
+    if not ends:
+        raise InputError(f"{table.name} has a header but no rows. Check the step that made it.")
+    for row in (row for row, pair in enumerate(ends) if not all(pair)):
+        raise InputError(
+            f"{table.where(row)}: a node's name is missing. Fill it in or remove the row."
+        )
+    return ends
 
 
 def listed_nodes(table: Table) -> dict[str, str]:

@@ -18,8 +18,9 @@ from netkrig.formats.skipped import count_note
 from netkrig.formats.source import Source
 
 Record = dict[str, Any]
-HEADER = re.compile(r"^traceroute6? to (\S+) \(([^\s)]+)\)(?: from ([^\s,]+))?", re.MULTILINE)
+_HEADER = re.compile(r"^traceroute6? to (\S+) \(([^\s)]+)\)(?: from ([^\s,]+))?", re.MULTILINE)
 _ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-fA-F]*:[\da-fA-F:.]*")
+_EXTENSIONS = re.compile(r"(\.(txt|text|out|log|tr|trace|traceroute|gz|bz2|xz))+$", re.IGNORECASE)
 
 
 def read_atlas(source: Source, draft: Draft) -> None:
@@ -97,7 +98,7 @@ def read_traceroute(sources: Iterable[Source], draft: Draft) -> None:
     files = list(sources)
     unnamed = []
     for source, vantage in zip(files, _vantage_points(files), strict=True):
-        headers = list(HEADER.finditer(source.text))
+        headers = list(_HEADER.finditer(source.text))
         if not headers:
             raise InputError(
                 f"{source.name} has no line 'traceroute to …', which names the target. BSD and "
@@ -118,7 +119,7 @@ def read_traceroute(sources: Iterable[Source], draft: Draft) -> None:
 def _vantage_points(files: list[Source]) -> list[str]:
     """Name each file by its stem, with its folder where other folders have that stem too."""
     paths = [file.path or Path("local") for file in files]
-    stems = [re.sub(r"(\.[a-z]+)?(\.gz|\.bz2|\.xz)?$", "", path.name, count=1) for path in paths]
+    stems = [_EXTENSIONS.sub("", path.name) for path in paths]
     folders = Counter(
         stem for stem, _ in {(s, p.parent) for s, p in zip(stems, paths, strict=True)}
     )
