@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet -c constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo test lint lab
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -26,3 +26,6 @@ lint: .venv/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lab: .venv/.base
+	$(BIN)/python lab/run.py

@@ -1,0 +1,119 @@
+# promtool test rules deploy/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a change names its suspects and resolves
+    interval: 1m
+    input_series:
+      - series: netkrig_alert_paths{id="1", suspect="ams>lon", tied_with="lon>ams"}
+        values: _ _ 12 12 stale
+      - series: netkrig_alert_paths{id="2", suspect="par"}
+        values: _ _ _ _ _ 9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: NetkrigChange, exp_alerts: []}
+      - eval_time: 2m
+        alertname: NetkrigChange
+        exp_alerts:
+          - exp_labels: {severity: warning, id: "1", suspect: ams>lon, tied_with: lon>ams}
+            exp_annotations:
+              summary: 12 paths have changed. The likeliest cause is ams>lon or lon>ams.
+      - {eval_time: 4m, alertname: NetkrigChange, exp_alerts: []}
+      - eval_time: 5m
+        alertname: NetkrigChange
+        exp_alerts:
+          - exp_labels: {severity: warning, id: "2", suspect: par}
+            exp_annotations: {summary: 9 paths have changed. The likeliest cause is par.}
+
+  - name: one lost probe is no outage, and repeated ones are
+    interval: 1m
+    input_series:
+      - {series: netkrig_down_paths, values: 0x10 1 0x15 2 0 1 0 3 0 1 1}
+    alert_rule_test:
+      - {eval_time: 14m, alertname: NetkrigPathsDown, exp_alerts: []}
+      - eval_time: 35m
+        alertname: NetkrigPathsDown
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: Probes keep losing every packet. /api/v1/alerts lists the paths.
+
+  - name: data that never came, and data that stopped
+    interval: 1m
+    input_series:
+      - {series: 'netkrig_has_data{instance="new"}', values: 0x20}
+      - {series: 'netkrig_has_data{instance="old"}', values: 1x20}
+      - {series: 'netkrig_data_age_seconds{instance="old"}', values: 30x5 90+60x14}
+      - {series: 'netkrig_interval_seconds{instance="old"}', values: 60x20}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: NetkrigNoData, exp_alerts: []}
+      - eval_time: 15m
+        alertname: NetkrigNoData
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: new}
+            exp_annotations: &silence
+              summary: No fresh measurements reach netkrig, so it knows nothing of the present.
+          - exp_labels: {severity: critical, instance: old}
+            exp_annotations: *silence
+
+  - name: a dead exporter and its stale site
+    interval: 1m
+    input_series:
+      - {series: 'netkrig_exporter_up{site="ams"}', values: 1 0x20}
+      - {series: 'netkrig_exporter_up{site="lon"}', values: 1 0 1x20}
+      - {series: 'netkrig_site_stale_ratio{site="ams"}', values: 0 1x20}
+      - {series: 'netkrig_site_stale_ratio{site="lon"}', values: 0 0.1x9 1x10}
+      - {series: netkrig_stale_paths, values: 0 10x9 55x10}
+      - {series: netkrig_paths, values: 55x21}
+    alert_rule_test:
+      - eval_time: 8m
+        alertname: NetkrigExporterDown
+        exp_alerts:
+          - exp_labels: {severity: warning, site: ams}
+            exp_annotations: {summary: The exporter at ams runs no probes.}
+      - eval_time: 8m
+        alertname: NetkrigSiteStale
+        exp_alerts:
+          - exp_labels: {severity: warning, site: ams}
+            exp_annotations: {summary: 100% of the paths of ams are stale.}
+      - {eval_time: 20m, alertname: NetkrigSiteStale, exp_alerts: []}
+
+  - name: intervals that stay too narrow
+    interval: 1m
+    input_series:
+      - {series: netkrig_interval_coverage_ratio, values: 0.86x130 0.6x130}
+      - {series: netkrig_interval_level_ratio, values: 0.9x260}
+    alert_rule_test:
+      - {eval_time: 130m, alertname: NetkrigIntervalsTooNarrow, exp_alerts: []}
+      - eval_time: 255m
+        alertname: NetkrigIntervalsTooNarrow
+        exp_alerts:
+          - exp_labels: {severity: info}
+            exp_annotations: {summary: Only 60% of probes fall inside their intervals.}
+
+  - name: the service itself
+    interval: 1m
+    input_series:
+      - {series: 'up{job="netkrig"}', values: 1 0x10}
+      - {series: 'up{job="other"}', values: 0x11}
+      - {series: netkrig_healthy, values: 1 0x10}
+      - {series: netkrig_config_last_reload_successful, values: 1 0x10}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: NetkrigDown, exp_alerts: []}
+      - eval_time: 7m
+        alertname: NetkrigDown
+        exp_alerts:
+          - exp_labels: {severity: critical, job: netkrig}
+            exp_annotations: {summary: Prometheus cannot scrape netkrig.}
+      - eval_time: 7m
+        alertname: NetkrigFailing
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: netkrig cannot write its database or run its epochs. See its log.
+      - eval_time: 7m
+        alertname: NetkrigReloadFailed
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: netkrig has refused a changed config or network and runs on the old one.

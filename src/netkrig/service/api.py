@@ -1,0 +1,147 @@
+"""The routes under /api/v1."""
+
+import math
+import time
+from typing import Annotated, Any
+
+import numpy as np
+from fastapi import APIRouter, Header, Query, Request
+from fastapi.responses import JSONResponse
+from starlette.concurrency import run_in_threadpool
+
+from netkrig.errors import InputError
+from netkrig.network.paths import Paths
+from netkrig.network.types import Floats, Ints
+from netkrig.service.engine import Engine
+from netkrig.service.guards import read_json_body
+from netkrig.service.status import assess, faults
+from netkrig.service.store import AlertRecord
+
+_FIELDS = {"delay": ("delay_ms", "low_ms", "high_ms"), "loss": ("loss", "low", "high")}
+_PAGE = 1000
+_MOST_RESOLVED = 100
+_MOST_AFFECTED = 100
+
+Limit = Annotated[int, Query(ge=1, le=100_000)]
+Cursor = Annotated[int, Query(ge=0, le=1 << 62)]
+
+
+def api_routes(engine: Engine) -> APIRouter:
+    router = APIRouter(prefix="/api/v1")
+
+    @router.get("/plan")
+    def plan() -> JSONResponse:
+        paths = [{"src": src, "dst": dst} for src, dst in engine.plan]
+        return JSONResponse({"paths": paths, "interval_s": engine.inputs.config.interval_s})
+
+    @router.post("/measurements")
+    async def push(
+        request: Request, idempotency_key: Annotated[str | None, Header(max_length=255)] = None
+    ) -> JSONResponse:
+        body = await read_json_body(request, int(engine.inputs.config.max_body_mb * 1e6))
+        stored, repeated = await run_in_threadpool(engine.push, body, idempotency_key or None)
+        return JSONResponse({"stored": stored, "repeated": repeated})
+
+    @router.get("/measurements")
+    def measurements(
+        request: Request, src: str = "", dst: str = "", cursor: Cursor = 0, limit: Limit = _PAGE
+    ) -> JSONResponse:
+        if src or dst:
+            found = engine.store.rows_between(src or None, dst or None, cursor, limit + 1)
+        else:
+            found = engine.store.rows(cursor, limit + 1)
+        rows = [row._asdict() for _, row in found[:limit]]
+        following = found[limit - 1][0] if len(found) > limit else None
+        return JSONResponse({"measurements": rows, "next": _link(request, following)})
+
+    @router.get("/estimates")
+    def estimates(
+        request: Request, src: str = "", dst: str = "", cursor: Cursor = 0, limit: Limit = _PAGE
+    ) -> JSONResponse:
+        return JSONResponse(_estimates(engine, request, src, dst, slice(cursor, cursor + limit)))
+
+    @router.get("/alerts")
+    def alerts() -> JSONResponse:
+        return JSONResponse(_alerts(engine))
+
+    return router
+
+
+def _estimates(engine: Engine, request: Request, src: str, dst: str, page: slice) -> dict[str, Any]:
+    now = time.time()
+    view = engine.view(now)
+    status = assess(engine, view, now)
+    reply: dict[str, Any] = {"status": status.state, "message": status.message}
+    paths = (view.estimate if view else engine.inputs).network.paths
+    index, ends, total = select(paths, src, dst, page)
+    if view is None:
+        return reply | {"time": None, "mean": None, "total": 0, "estimates": [], "next": None}
+    estimate, mean = view.estimate, view.mean
+    block = estimate.posterior.block(index)
+    names = _FIELDS[estimate.metric]
+    columns = zip(
+        *([paths.nodes[node] for node in end.tolist()] for end in ends),
+        *map(_numbers, block[:3]),
+        block.measured.tolist(),
+        block.stale.tolist(),
+        strict=True,
+    )
+    keys = ("src", "dst", *names, "measured", "stale")
+    return reply | {
+        "time": estimate.time,
+        "mean": dict(
+            zip(names, _numbers(np.array([mean.value, mean.low, mean.high])), strict=True)
+        ),
+        "total": total,
+        "estimates": [dict(zip(keys, row, strict=True)) for row in columns],
+        "next": _link(request, page.stop if page.stop < total else None),
+    }
+
+
+def select(paths: Paths, src: str, dst: str, page: slice) -> tuple[Ints, tuple[Ints, Ints], int]:
+    """Return a page of the paths with these ends ("" is any), their ends as asked, and a count."""
+    if not src and not dst:
+        index: Ints = np.arange(*page.indices(len(paths)))
+        return index, paths.ends(index), len(paths)
+    for name in filter(None, (src, dst)):
+        if name not in paths.number:
+            raise InputError(paths.why_missing(name, name))
+    sources, targets = np.broadcast_arrays(
+        *(paths.numbers([name]) if name else paths.endpoints for name in (src, dst))
+    )
+    index = paths.locate(sources, targets)
+    if src and dst and index[0] < 0:
+        raise InputError(paths.why_missing(src, dst))
+    found = np.flatnonzero(index >= 0)
+    return index[found[page]], (sources[found[page]], targets[found[page]]), len(found)
+
+
+def _alerts(engine: Engine) -> dict[str, Any]:
+    now = time.time()
+    view = engine.view(now)
+    status = assess(engine, view, now)
+    active = [
+        AlertRecord.of(alert)._asdict()
+        | {"affected": [{"src": a, "dst": b} for a, b in alert.paths[:_MOST_AFFECTED]]}
+        for alert in (view.estimate.alerts if view else [])
+    ]
+    return {
+        "status": status.state,
+        "message": status.message,
+        "alerts": active,
+        "resolved": [alert._asdict() for alert in engine.store.resolved_alerts(_MOST_RESOLVED)],
+        "down": [{"src": src, "dst": dst} for src, dst in (view.down if view else [])],
+        "problems": faults(engine),
+    }
+
+
+def _link(request: Request, cursor: int | None) -> str | None:
+    """Return the path and query of the page that starts at `cursor`."""
+    if cursor is None:
+        return None
+    url = request.url.include_query_params(cursor=cursor)
+    return f"{url.path}?{url.query}"
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values.tolist()]

@@ -1,0 +1,152 @@
+"""The SQLite file: its schema and version, durable transactions, and one owner at a time."""
+
+from __future__ import annotations
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from netkrig.errors import InputError
+
+VERSION = 1
+_APPLICATION_ID = 0x6E6B7267  # "nkrg"
+
+SHELF_BITS = 14
+"""Rows are indexed by path within shelves of 2¹⁴ ids. A batch then rewrites a few neighbouring
+pages, where one index over all rows would have it rewrite a page for every path."""
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE measurements (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    time REAL NOT NULL, src TEXT NOT NULL, dst TEXT NOT NULL,
+    delay_ms REAL, loss REAL, sent INTEGER,
+    twin INTEGER NOT NULL  -- how many identical rows came before it in its batch
+);
+CREATE UNIQUE INDEX measurements_once ON measurements
+    (time, src, dst, ifnull(delay_ms, ''), ifnull(loss, ''), ifnull(sent, ''), twin);
+CREATE INDEX measurements_by_path ON measurements (id >> {SHELF_BITS}, src, dst);
+CREATE TABLE receipts (key TEXT PRIMARY KEY, digest TEXT NOT NULL, expires REAL NOT NULL);
+CREATE INDEX receipts_by_expiry ON receipts (expires);
+CREATE TABLE epochs (
+    id INTEGER PRIMARY KEY AUTOINCREMENT,
+    ran REAL NOT NULL, last_row INTEGER NOT NULL, metric TEXT NOT NULL,
+    time REAL NOT NULL, mean REAL, low REAL, high REAL
+);
+CREATE INDEX epochs_by_run ON epochs (ran);
+CREATE TABLE alerts (
+    id INTEGER NOT NULL, started REAL NOT NULL, resolved REAL, metric TEXT NOT NULL,
+    size REAL NOT NULL, suspects TEXT NOT NULL, tied INTEGER NOT NULL, paths INTEGER NOT NULL,
+    PRIMARY KEY (id, started)
+);
+CREATE TABLE snapshot (part INTEGER PRIMARY KEY, epoch INTEGER NOT NULL, data BLOB NOT NULL);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class StorageError(OSError):
+    """The database could not be written or read. What it held before is intact."""
+
+
+class Database:
+    """One writer and any number of readers, from any thread. Readers never wait for the writer."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.failure: str | None = None
+        """Why the last write failed, until one succeeds."""
+        self._writing = threading.Lock()
+        self._readers: SimpleQueue[sqlite3.Connection] = SimpleQueue()
+        self._open: list[sqlite3.Connection] = []
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._writer = self._connect(path)
+            self._claim()
+            self._prepare()
+        except (sqlite3.Error, OSError, InputError) as error:
+            self.close()
+            if isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"The database {path} cannot be opened: {error}. "
+                "Name a file of netkrig's own, in a writable folder with free space."
+            ) from None
+
+    def _connect(self, path: Path) -> sqlite3.Connection:
+        connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        self._open.append(connection)
+        return connection
+
+    def _claim(self) -> None:
+        """Hold a lock that the operating system lets go of however this process ends."""
+        lock = self._connect(Path(f"{self.path.resolve()}.lock"))
+        try:
+            lock.executescript("PRAGMA busy_timeout = 1000; PRAGMA journal_mode = OFF;")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise InputError(
+                f"Another netkrig is using {self.path}. Stop it, or name another database."
+            ) from None
+
+    def _prepare(self) -> None:
+        run = self._writer.execute
+        empty = not run("SELECT count(*) FROM sqlite_master").fetchone()[0]
+        if not empty and run("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+            raise InputError(f"{self.path} is another program's database. Name another file.")
+        if not empty and (version := run("PRAGMA user_version").fetchone()[0]) != VERSION:
+            raise InputError(
+                f"{self.path} has schema version {version} and this netkrig reads {VERSION}. "
+                "Upgrade netkrig, or name another file."
+            )
+        run("PRAGMA journal_mode = WAL")
+        run("PRAGMA synchronous = FULL")
+        run(f"PRAGMA journal_size_limit = {8 << 20}")
+        if empty:
+            self._writer.executescript(_SCHEMA)
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """Run a transaction. When the block ends it is on the disk, or none of it is."""
+        with self._writing:
+            before = self._writer.total_changes
+            try:
+                with self._writer:
+                    self._writer.execute("BEGIN IMMEDIATE")
+                    yield self._writer
+            except sqlite3.Error as error:
+                self.failure = f"The database cannot be written: {error}. Free some disk space."
+                raise StorageError(self.failure) from None
+            if self._writer.total_changes > before:
+                self.failure = None
+
+    def read(self, query: str, values: Sequence[Any] | dict[str, Any] = ()) -> list[Any]:
+        try:
+            reader = self._readers.get_nowait()
+        except Empty:
+            reader = self._connect(self.path)
+        try:
+            return reader.execute(query, values).fetchall()
+        except sqlite3.Error as error:
+            raise StorageError(f"The database cannot be read: {error}. Check the disk.") from None
+        finally:
+            self._readers.put(reader)
+
+    def used(self) -> int:
+        """Return the bytes in use. Freed pages stay in the file and are filled again."""
+        query = """
+            SELECT (page_count - freelist_count) * page_size
+            FROM pragma_page_count, pragma_freelist_count, pragma_page_size"""
+        return self.read(query)[0][0]
+
+    def close(self) -> None:
+        with self._writing:
+            while self._open:
+                self._open.pop().close()

@@ -1,0 +1,81 @@
+"""The process: a socket, the engine's thread and uvicorn."""
+
+from __future__ import annotations
+
+import gc
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+
+import uvicorn
+
+from netkrig.errors import InputError
+from netkrig.service.app import create_app
+from netkrig.service.config import Listen
+from netkrig.service.engine import Engine
+
+log = logging.getLogger(__name__)
+
+_PARTING_S = 3
+"""How long requests, and then an epoch, get to finish at a stop. Cutting either loses nothing."""
+
+
+def bind(address: Listen) -> socket.socket:
+    """Take the address now, so that a clash shows before any long work."""
+    try:
+        family, kind, protocol, _, place = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        try:
+            if os.name == "posix":
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind(place)
+        except OSError:
+            listener.close()
+            raise
+    except OSError as error:
+        raise InputError(
+            f"Cannot listen on {address}: {error.strerror}. Choose another address or port."
+        ) from None
+    return listener
+
+
+def serve(engine: Engine, listener: socket.socket) -> None:
+    """Run until SIGINT or SIGTERM."""
+    # A request takes Python's lock from the engine's thread many times, and waits this long each.
+    sys.setswitchinterval(0.0005)
+    # What start-up made stays for good. Spare every later collection the walk through it.
+    gc.freeze()
+    config = uvicorn.Config(
+        create_app(engine),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        server_header=False,
+        timeout_graceful_shutdown=_PARTING_S,
+    )
+    server = uvicorn.Server(config)
+    # uvicorn raises the signal again when it has stopped; by then it has been obeyed.
+    for stop in signal.SIGINT, signal.SIGTERM:
+        signal.signal(stop, server.handle_exit)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: engine.ask_reload())
+    epochs = threading.Thread(target=engine.run, name="epochs", daemon=True)
+    listener.listen()
+    epochs.start()
+    log.info(
+        "Monitoring %s paths by probing %s every %g s. Dashboard: http://%s/",
+        f"{len(engine.inputs.network.paths):,}",
+        f"{len(engine.plan):,}",
+        engine.inputs.config.interval_s,
+        Listen(*listener.getsockname()[:2]),
+    )
+    try:
+        server.run([listener])
+    finally:
+        engine.stop()
+        epochs.join(_PARTING_S)
+        if not epochs.is_alive():
+            engine.close()
