@@ -196,9 +196,9 @@ def quadratic(
 
 @Kernel
 def squares(
-    f: Forest, lo: int, hi: int, factor: Floats, ends_at: Ints, out: Floats, base: int
+    f: Forest, lo: int, hi: int, factor: Floats, sign: float, ends_at: Ints, out: Floats, base: int
 ) -> None:
-    """Write ‖Fᵀg‖² to `out`. Rows ends_at[0, src] and ends_at[1, dst] of F are added to Fᵀg."""
+    """Add sign·‖Fᵀg‖² to `out`, with rows ends_at[0, src] and ends_at[1, dst] of F in Fᵀg."""
     nodes, width = len(f.own), factor.shape[1]
     depth, value = np.zeros(nodes, np.uint32), np.zeros(nodes)
     stack = np.empty((nodes, width))
@@ -221,7 +221,7 @@ def squares(
         for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
             part = out[at : at + len(ends)]
             for j in range(len(ends)):
-                part[j] = value[ends[j]]
+                part[j] += sign * value[ends[j]]
             at += len(ends)
 
 
@@ -236,7 +236,7 @@ def rescore(
     `floor` and whose source is not closed. The terms keep their new values only if `store`.
     """
     value = np.zeros((len(f.own), 2))
-    best, winner = -1.0, -1
+    best, winner = -np.inf, -1
     for s in range(lo, hi):
         if f.offsets[s] == f.offsets[s + 1]:
             continue

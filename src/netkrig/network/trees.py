@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -14,6 +13,8 @@ from netkrig.network.parallel import each, split, workers
 from netkrig.network.paths import MeshPaths
 from netkrig.network.types import Floats, Ints
 
+PANEL = 64
+"""Columns of a factor that are swept together: few enough to stay in the cache."""
 _PANEL_BYTES = 1 << 29
 """The most of GᵀG that is held at once when all of it is not wanted."""
 
@@ -40,7 +41,10 @@ class TreeRouting(Routing):
 
     def apply_block(self, x: Floats, block: slice) -> Floats:
         x = self.both_ways(self._checked(x, self.shape[1]))
-        return self._fill(block, lambda lo, hi, *out: sweeps.apply(self.forest, lo, hi, x, *out))
+        runs, base, size, inner = self._cover(block)
+        out = np.empty(size)
+        each(lambda run: sweeps.apply(self.forest, *run, x, out, base), runs)
+        return out[inner]
 
     def transpose(self, y: Floats) -> Floats:
         return self.transpose_block(y, slice(None))
@@ -115,19 +119,29 @@ class TreeRouting(Routing):
         merged = (self._merge @ covariance @ self._merge.T).diagonal()
         return self.apply_block(merged[self._column] / (1 + self.paths.round_trip), block)
 
-    def squares(
-        self, factor: Floats, block: slice = slice(None), ends_at: Ints | None = None
-    ) -> Floats:
-        links, width = self.shape[1], factor.shape[1]
-        if ends_at is None:
-            factor = np.vstack([self.both_ways(factor[:links]), np.zeros(width)])
-            ends_at = np.full((2, len(self.paths.nodes)), links)
-        elif self.paths.round_trip:
-            factor = np.vstack([self.both_ways(factor[:links]), factor[links:]])
-        given = np.ascontiguousarray(factor), np.ascontiguousarray(ends_at, np.uint32)
-        return self._fill(
-            block, lambda lo, hi, *out: sweeps.squares(self.forest, lo, hi, *given, *out)
-        )
+    def squares(self, factor: Floats) -> Floats:
+        result, links = np.zeros(self.shape[0]), self.shape[1]
+        nowhere = np.full((2, len(self.paths.nodes)), links)
+        for at in range(0, factor.shape[1], PANEL):
+            panel = np.pad(factor[:, at : at + PANEL], ((0, 1), (0, 0)))
+            self.add_squares(panel, 1.0, nowhere, slice(None), result)
+        return result
+
+    def add_squares(
+        self, factor: Floats, sign: float, ends_at: Ints, block: slice, out: Floats
+    ) -> None:
+        """Add sign·‖Fᵀg + F[ends_at[0, src]] + F[ends_at[1, dst]]‖² to `out`, for a block.
+
+        F has a row for each link, then the rows that `ends_at` points to.
+        """
+        if self.paths.round_trip:
+            factor = np.vstack([self.both_ways(factor[: self.shape[1]]), factor[self.shape[1] :]])
+        given = np.ascontiguousarray(factor), sign, np.ascontiguousarray(ends_at, np.uint32)
+        runs, base, size, inner = self._cover(block)
+        whole = out if size == len(out) else np.zeros(size)
+        each(lambda run: sweeps.squares(self.forest, *run, *given, whole, base), runs)
+        if whole is not out:
+            out += whole[inner]
 
     def _gram_rows(self, out: Floats, top: int) -> Floats:
         """Fill `out` with rows of the Gram matrix of the columns; each thread takes some rows."""
@@ -150,13 +164,6 @@ class TreeRouting(Routing):
         runs = [(lo + a, lo + b) for a, b in split(self.forest.starts[lo : hi + 1])]
         base = int(offsets[lo])
         return runs, base, int(offsets[hi]) - base, slice(start - base, stop - base)
-
-    def _fill(self, block: slice, work: Callable[[int, int, Floats, int], None]) -> Floats:
-        """Return the values that `work(lo, hi, out, base)` writes for the paths of `block`."""
-        runs, base, size, inner = self._cover(block)
-        out = np.empty(size)
-        each(lambda run: work(*run, out, base), runs)
-        return out[inner]
 
     def _total(self, parts: list[Floats]) -> Floats:
         return self.both_ways(sum(parts, np.zeros(self.shape[1])))

@@ -1,0 +1,200 @@
+"""Estimate every path from one epoch of measurements."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from netkrig.errors import InputError, suggest
+from netkrig.kriging import completion, loss, model, paper
+from netkrig.kriging.covariance import link_covariance
+from netkrig.kriging.estimate import Estimate, Posterior, check_level
+from netkrig.kriging.history import History
+from netkrig.kriging.posterior import KrigedPaths, Patched
+from netkrig.kriging.prior import Layout
+from netkrig.network.epochs import (
+    DEFAULT_SENT,
+    Epoch,
+    epoch_from_mapping,
+    match_rows,
+    merge_repeats,
+)
+from netkrig.network.measurements import Measurements
+from netkrig.network.network import Network
+from netkrig.network.types import Flags, Floats, Metric, Pair
+
+METHODS = ("optimal", "paper")
+Given = Mapping[Pair, float | None] | Measurements | Epoch
+
+
+def predict(
+    network: Network,
+    measurements: Given,
+    *,
+    method: str = "optimal",
+    history: Measurements | None = None,
+    covariance: ArrayLike | None = None,
+    calibration: Given | None = None,
+    metric: Metric | None = None,
+    sent: Mapping[Pair, float] | float | None = None,
+    level: float = 0.9,
+    seed: int = 0,
+) -> Estimate:
+    """Estimate every path, given {(src, dst): value} or a table that is taken as one epoch.
+
+    method: "optimal" uses all that is known and gives intervals; "paper" is equation 5.
+    history: past measurements, for the usual value of each path and the variance of each link.
+    covariance: the links' variances or full covariance, in the order of `network.links`.
+    calibration: for "paper", one measurement of paths that determine all others; the predictor's
+        bias at that time is subtracted.
+    sent: the packets behind each loss in a mapping.
+    level: the share of true values that the intervals should hold.
+    """
+    metric = _check_request(method, metric, measurements, history, calibration)
+    check_level(level)
+    epoch = _one_epoch(network, measurements, metric, sent)
+    past = None if history is None else History.of(network, history, metric)
+    if method == "paper" and not len(network.links):
+        raise InputError(
+            "The paper's method needs routes, and this network has none. "
+            "Give a topology or routes, or use the default method."
+        )
+    blind = _blind(network, past if method == "optimal" else None)
+    if blind is not None and blind.all():
+        return completion.complete(network, epoch, metric=metric, level=level, seed=seed)
+
+    layout, notes = Layout(network), _silence(epoch)
+    seen, noise = loss.usable(epoch if blind is None else _part(epoch, ~blind[epoch.index]), metric)
+    sigma = link_covariance(network, covariance=covariance, history=past, metric=metric)
+    if method == "paper":
+        mean = _link_means(network, calibration, past, metric)
+        found = model.by_equation_5(layout, seen, sigma, mean, calibration is not None, level)
+    else:
+        counted = metric == "loss" and _counted(measurements, sent)
+        found = model.by_kriging(layout, seen, noise, sigma, past, metric, level, counted)
+
+    down = epoch.index[epoch.values >= 1] if metric == "loss" else epoch.index[:0]
+    zeros = np.zeros(len(down))
+    exceptions = found.exceptions.updated(down, zeros, zeros + np.inf, zeros)
+    # Clocks that disagree make one-way delays negative, and equation 5 is left as it is.
+    signed = method == "paper" or (seen.values < 0).any() or (past and (past.usual < 0).any())
+    least = -np.inf if metric == "delay" and signed else 0.0
+    posterior: Posterior = KrigedPaths(
+        layout, found.belief, exceptions, epoch.answered().index, metric, found.reach, least
+    )
+    if method == "paper":
+        notes.append(_mspe_note(posterior, found.reach, metric))
+    if blind is not None and blind.any():
+        sample = _with_history(epoch, past, metric)
+        other = completion.complete(network, sample, metric=metric, level=level, seed=seed)
+        posterior = Patched(posterior, other.posterior, blind)
+        notes.append(f"{blind.sum():,} paths with no known route are estimated from their ends.")
+    pairs = network.paths.pairs(down)
+    return Estimate(network, posterior, epoch.time, metric, level, down=pairs, notes=tuple(notes))
+
+
+def _check_request(
+    method: str, metric: Metric | None, measurements: Given, history: object, calibration: object
+) -> Metric:
+    """Refuse options that do not go together, and return the metric."""
+    if method not in METHODS:
+        hint = suggest(method, METHODS) or f" Choose {' or '.join(METHODS)}."
+        raise InputError(f"There is no prediction method {method!r}.{hint}")
+    if calibration is not None and method != "paper":
+        raise InputError("Only the paper's method is calibrated. Give the file as a history.")
+    metric = metric or getattr(measurements, "metric", None) or getattr(history, "metric", "delay")
+    if metric not in ("delay", "loss"):
+        raise InputError(f"There is no metric {metric!r}. Choose delay or loss.")
+    return metric
+
+
+def _one_epoch(
+    network: Network, given: Given, metric: Metric, sent: Mapping[Pair, float] | float | None
+) -> Epoch:
+    if isinstance(given, Epoch):
+        return given
+    if isinstance(given, Mapping):
+        return epoch_from_mapping(network.paths, None, given, metric, sent)
+    if not isinstance(given, Measurements):
+        raise InputError("Give measurements as {(src, dst): value}, or from read_measurements.")
+    if given.metric != metric:
+        raise InputError(f"{given.origin} holds {given.metric}, not {metric}. Give one metric.")
+    index = match_rows(given, network.paths)
+    rows = index >= 0
+    time = None if given.times is None or not len(given) else float(given.times.max())
+    packets = None if given.sent is None else given.sent[rows]
+    return merge_repeats(time, index[rows], given.values[rows], metric, packets)
+
+
+def _counted(given: Given, sent: object) -> bool:
+    """Say whether the packets behind the losses are known."""
+    if isinstance(given, Epoch):
+        return bool((given.answered().sent != DEFAULT_SENT).any())
+    if isinstance(given, Measurements):
+        return given.sent is not None and bool(np.isfinite(given.sent).any())
+    return sent is not None
+
+
+def _part(epoch: Epoch, keep: Flags) -> Epoch:
+    return Epoch(epoch.time, epoch.index[keep], epoch.values[keep], epoch.sent[keep])
+
+
+def _blind(network: Network, history: History | None) -> Flags | None:
+    """Return which paths have neither a route nor a history, or None if all have routes."""
+    if not len(unknown := network.routing.unknown):
+        return None
+    blind = np.zeros(len(network.paths), bool)
+    blind[unknown] = True
+    if history is not None:
+        blind[history.index] = False
+    return blind
+
+
+def _with_history(epoch: Epoch, history: History | None, metric: Metric) -> Epoch:
+    """Return an epoch in which the paths that were not measured have their usual values."""
+    if history is None:
+        return epoch
+    now = epoch.answered()
+    usual = loss.fraction(history.usual) if metric == "loss" else history.usual
+    index, first = np.unique(np.concatenate([now.index, history.index]), return_index=True)
+    sent = np.concatenate([now.sent, history.count * (DEFAULT_SENT if metric == "loss" else 1.0)])
+    values = np.concatenate([now.values, usual])
+    return replace(epoch, index=index, values=values[first], sent=sent[first])
+
+
+def _link_means(
+    network: Network, calibration: Given | None, history: History | None, metric: Metric
+) -> Floats | None:
+    """Return link values that give every path's mean, if anything tells of them all."""
+    routing, ones = network.routing, np.ones(len(network.links))
+    if calibration is not None:
+        seen = loss.usable(_one_epoch(network, calibration, metric, None), metric)[0]
+        predictor = paper.Predictor(routing, ones, seen.index)
+        if not predictor.determines_all():
+            raise InputError(
+                "The calibration's paths do not determine all the others. "
+                "Measure every path of a plan made by the exact method."
+            )
+        return predictor.links(seen.values)
+    if history is not None:
+        predictor = paper.Predictor(routing, ones, history.index)
+        if predictor.determines_all():
+            return predictor.links(history.usual)
+    delays = network.links.delay_ms
+    return delays if metric == "delay" and np.isfinite(delays).all() else None
+
+
+def _silence(epoch: Epoch) -> list[str]:
+    silent = int(np.isnan(epoch.values).sum())
+    return [f"{silent:,} probed paths gave no value and are estimated."] if silent else []
+
+
+def _mspe_note(posterior: Posterior, reach: float, metric: Metric) -> str:
+    if np.isnan(reach):
+        return "The MSPE needs the links' means and variances, so there are no intervals."
+    mean = posterior.summary(None, None)
+    mspe, unit = ((mean.high - mean.value) / reach) ** 2, " ms²" * (metric == "delay")
+    return f"The mean's MSPE, bias included, is {mspe:.3g}{unit}; intervals are drawn from it."

@@ -1,0 +1,137 @@
+"""Every path's worth as the next probe, kept up to date as the links' covariance P changes.
+
+Probing row g lowers the target's variance by gᵀPBPg / gᵀPg, where B = GᵀG for all paths and
+B = ccᵀ, c = Gᵀl, for one summary lᵀy. The two terms of that ratio are stored for every path.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from netkrig.kriging.covariance import times
+from netkrig.kriging.rules import Rules
+from netkrig.network import memory, sweeps
+from netkrig.network.operator import Routing, SparseRouting
+from netkrig.network.parallel import each
+from netkrig.network.trees import TreeRouting
+from netkrig.network.types import Flags, Floats
+
+_GRAM_BYTES = 1 << 30
+"""The largest GᵀG that is kept. Beyond it, each pick takes one more sweep over the paths."""
+_DETERMINED = 1e-10
+"""The share of the largest path variance below which a path is taken as known."""
+
+
+class Objective:
+    """The variance that a plan is to remove: tr(BΣ)."""
+
+    def __init__(self, routing: Routing, covariance: Floats, summary: Floats | None) -> None:
+        """`summary` is c = Gᵀl for the variance of lᵀy, or None for that of all paths."""
+        self.routing, self.covariance, self.summary = routing, covariance, summary
+        self._gram: Floats | sparse.csr_array | None = None
+        self.total = float(
+            self._variances().sum() if summary is None else summary @ times(covariance, summary)
+        )
+
+    def explained(self, factor: Floats) -> float:
+        """Return the share of the variance that is gone once the links' covariance is Σ − FFᵀ."""
+        if not self.total > 0 or not factor.size:
+            return float(not self.total > 0)
+        if self.summary is None:
+            return min(1.0, float(self.routing.squares(factor).sum()) / self.total)
+        return min(1.0, float(np.square(self.summary @ factor).sum()) / self.total)
+
+    def times(self, x: Floats) -> Floats:
+        """Return B·x; quickest if x is mostly zeros."""
+        if self.summary is not None:
+            return self.summary * (self.summary @ x)
+        if self._gram is None:
+            return self.routing.normal(x)
+        if sparse.issparse(self._gram):
+            return self._gram @ x
+        some = np.flatnonzero(x)
+        return x[some] @ self._gram[some] if 4 * len(some) < len(x) else self._gram @ x
+
+    def terms(self) -> Floats:
+        """Return gᵀΣBΣg and gᵀΣg for every path: (2, paths)."""
+        routing, covariance = self.routing, self.covariance
+        terms = np.zeros((2, routing.shape[0]))
+        terms[1] = self._variances()
+        small = 4 * routing.shape[1] ** 2 <= min(_GRAM_BYTES, self._room())
+        if self.summary is not None:
+            np.square(routing.apply(times(covariance, self.summary)), out=terms[0])
+        elif covariance.ndim == 1 and isinstance(routing, TreeRouting):
+            if small:
+                self._gram = routing.counts(np.uint32) if self._gram is None else self._gram
+                terms[0] = routing.quadratic(self._gram, covariance)
+            else:
+                routing.overlaps(covariance, terms[0])
+        elif covariance.ndim == 1 and isinstance(routing, SparseRouting) and not small:
+            self._gram = (routing.matrix.T @ routing.matrix).tocsr()
+            scale = sparse.diags_array(covariance)
+            terms[0] = routing.variances((scale @ self._gram @ scale).tocsr())
+        else:
+            self._gram = routing.gram() if self._gram is None else self._gram
+            terms[0] = routing.quadratic(times(covariance, times(covariance, self._gram).T))
+        return terms
+
+    def _room(self) -> float:
+        """Return the bytes that GᵀG may take without crowding out the rest."""
+        return np.inf if self.routing.shape[1] < 4096 else memory.available() / 8
+
+    def _variances(self) -> Floats:
+        if self.covariance.ndim == 2:
+            return self.routing.quadratic(self.covariance)
+        return self.routing.variances(sparse.diags_array(self.covariance, format="csr"))
+
+
+@dataclass(frozen=True)
+class Change:
+    """P ← P − sign·aaᵀ, which takes sign·(gᵀa)² from gᵀPg and sign·(gᵀa)(gᵀb) from gᵀPBPg."""
+
+    a: Floats
+    b: Floats
+    sign: float
+
+
+class Scores:
+    """The two terms for every path."""
+
+    def __init__(self, objective: Objective, rules: Rules) -> None:
+        self._routing, self._rules = objective.routing, rules
+        self._terms = objective.terms()
+        self.least = _DETERMINED * float(self._terms[1].max())
+        """The variance at or below which a path has nothing to tell."""
+        self._terms[1, rules.exclude] = -np.inf
+
+    def drop(self, path: int) -> None:
+        """Record that a path has nothing to tell, whatever rounding has left of its variance."""
+        self._terms[1, path] = min(0, self._terms[1, path])
+
+    def best(
+        self, change: Change | None, closed: Flags, *, store: bool = True
+    ) -> tuple[float, int]:
+        """Return the largest gain after `change` and its path, or -1 if no path has any."""
+        routing = self._routing
+        if change is None:
+            change = Change(np.zeros(routing.shape[1]), np.zeros(routing.shape[1]), 1.0)
+        if isinstance(routing, TreeRouting):
+            both = routing.both_ways(np.column_stack([change.a, change.b]))
+            given = (both, change.sign, self._terms, self.least, store, closed)
+            found = each(lambda run: sweeps.rescore(routing.forest, *run, *given), routing.blocks)
+            return max(found, key=lambda pair: pair[0])
+        along = routing.apply(change.a)
+        gain = self._terms[0] - change.sign * along * routing.apply(change.b)
+        variance = self._terms[1] - change.sign * along * along
+        if store:
+            self._terms[0], self._terms[1] = gain, variance
+        useless = variance <= self.least
+        if self._rules.per_source is not None:
+            useless |= closed[self._rules.sources]
+        gain /= np.maximum(variance, self.least)
+        gain[useless] = -np.inf
+        winner = int(gain.argmax())
+        return float(gain[winner]), -1 if useless[winner] else winner

@@ -1,0 +1,92 @@
+"""Every operator against a dense G, and the compiled routes against the interpreted ones."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from graphs import dense, random_edges, topology
+from scipy import sparse
+
+from netkrig.network import mesh, operator, parallel, trees
+from netkrig.network.build import from_topology
+
+
+def awkward(seed, one_way):
+    """A map with ties, free links, an island and, if asked, links that run one way."""
+    edges = [*random_edges(seed, 14, 12, (0, 1, 1, 2, 2, 3)), ("x", "y", 1)]
+    if one_way:
+        rng = np.random.default_rng(seed)
+        edges += [(b, a, rng.integers(1, 4)) for a, b, _ in edges if rng.random() < 0.7]
+    return topology(edges, one_way=one_way)
+
+
+@pytest.fixture(params=range(16))
+def pair(request, monkeypatch):
+    """One network built small, as a dense matrix, and built as if it were large."""
+    seed = request.param
+    options = {"round_trip": bool(seed & 1), "ecmp": bool(seed & 2)}
+    if seed & 8:
+        options["endpoints"] = ["n1", "n4", "n7", "n10", "n12", "n13", "x", "y"]
+    small = from_topology(awkward(seed, bool(seed & 4)), **options)
+    monkeypatch.setattr(mesh, "SMALL", 0)
+    monkeypatch.setattr(mesh, "_STORED", 0)
+    monkeypatch.setattr(parallel, "_SMALLEST_BLOCK", 4)
+    monkeypatch.setattr(trees, "_PANEL_BYTES", 1000)
+    large = from_topology(awkward(seed, bool(seed & 4)), **options)
+    assert not isinstance(large.routing, operator.SparseRouting)
+    assert (large.paths, large.notes) == (small.paths, small.notes)
+    return small, large
+
+
+def test_products_match_the_dense_matrix(pair):
+    g, rng = dense(pair[0]), np.random.default_rng(0)
+    x, y = rng.normal(size=g.shape[1]), rng.normal(size=len(g))
+    factor = rng.normal(size=(g.shape[1], 5))
+    matrix, index = factor @ factor.T, rng.integers(len(g), size=20)
+    reverse = pair[0].links.reverse
+    twins = np.diag(x**2) + (reverse[:, None] == np.arange(len(x)))
+    for routing in (network.routing for network in pair):
+        assert np.allclose(routing.apply(x), g @ x)
+        assert np.allclose(routing.transpose(y), g.T @ y)
+        assert np.allclose(routing.normal(x), g.T @ g @ x)
+        assert np.allclose(routing.rows(index).toarray(), g[index])
+        assert routing.rows(index[:0]).shape == (0, len(x))
+        assert np.allclose(np.bincount(*routing.row(index[0]), len(x)), g[index[0]])
+        assert np.allclose(routing.gram(), g.T @ g)
+        assert np.allclose(routing.squares(factor), np.diag(g @ matrix @ g.T))
+        assert np.allclose(routing.quadratic(matrix), np.diag(g @ matrix @ g.T))
+        single = routing.quadratic(matrix.astype(np.float32))
+        assert np.allclose(single, np.diag(g @ matrix @ g.T), atol=1e-3)
+        assert np.allclose(routing.variances(sparse.csr_array(twins)), np.diag(g @ twins @ g.T))
+
+
+@pytest.mark.parametrize("pair", [0, 1, 4, 8, 9], indirect=True)
+def test_trees_work_on_blocks_and_panels(pair):
+    g, routing = dense(pair[0]), pair[1].routing
+    x = np.random.default_rng(0).uniform(1, 2, g.shape[1])
+    for block in (slice(3, 11), slice(0, 1), slice(5, 5), slice(len(g) - 2, len(g))):
+        assert np.allclose(routing.apply_block(x, block), g[block] @ x)
+        assert np.allclose(routing.transpose_block(g[block] @ x, block), g[block].T @ g[block] @ x)
+    out = np.zeros(len(g))
+    routing.overlaps(x, out)
+    assert np.allclose(out, np.square(g * x @ g.T).sum(axis=0))
+    assert np.allclose(routing.quadratic(routing.counts(np.uint32), x), out)
+    with pytest.raises(ValueError, match="expected"):
+        routing.apply(x[1:])
+    with pytest.raises(IndexError):
+        routing.rows(np.array([len(g)]))
+
+
+@pytest.mark.parametrize("pair", [2], indirect=True)
+def test_the_compiled_quadratic_of_listed_routes(pair, monkeypatch):
+    monkeypatch.setattr(operator, "_WORTH_COMPILING", 0)
+    g = dense(pair[0])
+    assert np.allclose(pair[0].routing.quadratic(g.T @ g), np.square(g @ g.T).sum(axis=0))
+
+
+@pytest.mark.parametrize("pair", [0, 2], indirect=True)
+def test_threads_may_share_an_operator(pair):
+    g = dense(pair[0])
+    xs = np.random.default_rng(0).normal(size=(64, g.shape[1]))
+    with ThreadPoolExecutor(8) as pool:
+        assert np.allclose(list(pool.map(pair[1].routing.normal, xs)), xs @ g.T @ g)
