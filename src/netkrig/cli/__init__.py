@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from netkrig import __version__
+from netkrig.cli import options
 from netkrig.errors import InputError, suggest
 
 COMMANDS = {
@@ -77,6 +78,7 @@ def _run(words: list[str]) -> None:
         flags = [word.strip("[]") for word in parser.format_usage().split() if "--" in word]
         hint = suggest(extra[0].split("=")[0], flags) if extra[0].startswith("--") else ""
         parser.error(f"{extra[0]!r} is not expected here.{hint}")
+    options.check_files(args)
     command.run(args)
 
 

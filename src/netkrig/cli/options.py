@@ -1,10 +1,9 @@
-"""What the commands share: flags, loading from flags, notes and progress bars."""
+"""What the commands share: flags, loading the network, notes and progress bars."""
 
 from __future__ import annotations
 
 import argparse
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,21 +11,27 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
+from netkrig.errors import InputError
+
 if TYPE_CHECKING:
     from netkrig.network.network import Network
     from netkrig.network.types import Progress
 
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_DATA_FLAGS = (
+    *("network", "measurements", "history", "calibrate"),
+    *("endpoints", "aliases", "addresses", "groups"),
+)
 _QUIET_S = 1.0
 """Work shorter than this shows no progress bar."""
 
 
 def duration(text: str) -> float:
-    """Parse "90", "30s", "10m", "1h", "1d" or "1w" into seconds."""
-    match = re.fullmatch(r"(\d+\.?\d*)\s*([a-z]*)", text.strip())
-    if not match or match[2] not in _SECONDS or not float(match[1]):
+    """Parse "90", "10m" or "1h30m" into seconds."""
+    from netkrig.formats.times import parse_duration
+
+    if not (seconds := parse_duration(text.strip())):
         raise argparse.ArgumentTypeError(f"{text!r} is not a length of time such as 30s, 10m or 1d")
-    return float(match[1]) * _SECONDS[match[2]]
+    return seconds
 
 
 def share(text: str) -> float:
@@ -106,7 +111,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def add(parser: argparse.ArgumentParser, *names: str) -> None:
+def add(parser: argparse._ActionsContainer, *names: str) -> None:
     """Add shared flags: "output", "report", "json", "metric", "epoch", "level" or "seed"."""
     for name in names:
         short = ["-o"] if name == "output" else []
@@ -115,34 +120,63 @@ def add(parser: argparse.ArgumentParser, *names: str) -> None:
 
 def add_network(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     """Add NETWORK, or `--network` if it is optional, and the flags that say how to read it."""
-    about = "a topology, routes, traceroutes or a list of endpoints"
+    about = "a topology, routes, traceroutes or a list of endpoints: files, a folder or -"
     if not optional:
         parser.add_argument("network", nargs="+", metavar="NETWORK", help=about)
-    group = parser.add_argument_group("reading the network")
+    flag = parser.add_argument_group("reading the network").add_argument
     if optional:
-        group.add_argument("--network", action="append", metavar="NETWORK", help=about)
-    flag = group.add_argument
+        flag("--network", action="append", metavar="NETWORK", help=about)
     flag("--round-trip", action="store_true", help="a path is the way there and the way back")
     flag("--ecmp", action="store_true", help="split evenly among equal next hops")
     flag("--endpoints", metavar="FILE", help="only paths between the nodes listed here")
-    flag("--aliases", metavar="FILE", help="which traceroute addresses are one router")
-    flag("--network-format", metavar="NAME", help="(default: detected from the content)")
+    flag("--aliases", metavar="FILE", help="address,node: which addresses are one node")
+    flag("--network-format", metavar="NAME", help="such as gml (default: found from the content)")
+    flag("--link-unit", choices=["s", "ms", "us"], help="of link delays, where nothing states it")
+    flag("--encoding", metavar="NAME", help="code page of any text that is not Unicode")
+    flag("--decimal", choices=["point", "comma"], help="how to read 1,234 in any table")
 
 
 def load_network(args: argparse.Namespace) -> Network:
     """Read the network that `add_network`'s flags describe, and print its notes."""
     from netkrig.formats.networks import read_network
 
-    network = read_network(
-        args.network[0] if len(args.network) == 1 else args.network,
-        round_trip=args.round_trip,
-        ecmp=args.ecmp,
-        endpoints=args.endpoints,
-        aliases=args.aliases,
-        format=args.network_format,
-    )
+    with progress("Routing") as advance:
+        network = read_network(
+            args.network[0] if len(args.network) == 1 else args.network,
+            round_trip=args.round_trip,
+            ecmp=args.ecmp,
+            endpoints=args.endpoints,
+            aliases=args.aliases,
+            format=args.network_format,
+            unit=args.link_unit,
+            encoding=args.encoding,
+            decimal=args.decimal,
+            progress=advance,
+        )
     notes(network.notes)
     return network
+
+
+def check_files(args: argparse.Namespace) -> None:
+    """Refuse to write over the data being read, or to use one file or stream twice."""
+    given = {name: value for name, value in vars(args).items() if isinstance(value, str | list)}
+    written = [given.pop(name) for name in ("output", "summary", "report") if name in given]
+    read = [
+        (name, item)
+        for name, value in given.items()
+        for item in (value if isinstance(value, list) else [value])
+        if isinstance(item, str)
+    ]
+    if sum(item == "-" for _, item in read) > 1:
+        raise InputError("Standard input can be read only once. Put all but one input in files.")
+    # A new plan may well replace the one whose paths it keeps.
+    used = {os.path.realpath(item) for name, item in read if name in _DATA_FLAGS}
+    for file in map(str, written):
+        if file == "-" or (os.path.exists(file) and not os.path.isfile(file)):
+            continue
+        if os.path.realpath(file) in used:
+            raise InputError(f"{file} is named twice, and would be written over. Use another name.")
+        used.add(os.path.realpath(file))
 
 
 def say(text: str) -> None:

@@ -110,14 +110,15 @@ class _Completion:
         for index, weights in parts:
             signed |= bool((weights < 0).any())
             row = self._rows(index)
-            total += weights[row >= 0] @ self.epoch.values[row[row >= 0]]
-            noise += weights[row >= 0] ** 2 @ self._sampling_variance[row[row >= 0]]
-            src, dst = self.paths.ends(index[row < 0])
+            known, unknown = row >= 0, row < 0
+            total += float(weights[known] @ self.epoch.values[row[known]])
+            noise += float(weights[known] ** 2 @ self._sampling_variance[row[known]])
+            src, dst = self.paths.ends(index[unknown])
             value, spread = self.surface.predict(src, dst)
-            total += weights[row < 0] @ self._reported(value)
-            risk = weights[row < 0] * spread * (np.exp(-value) if self.metric == "loss" else 1)
+            total += float(weights[unknown] @ self._reported(value))
+            risk = weights[unknown] * spread * (np.exp(-value) if self.metric == "loss" else 1)
             exposure += risk.sum()
-            own += risk @ risk
+            own += float(risk @ risk)
             by_node += np.bincount(src, risk, nodes) + np.bincount(dst, risk, nodes)
         bias, scatter, count = self.surface.miss()
         total += bias * exposure

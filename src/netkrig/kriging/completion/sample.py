@@ -26,14 +26,13 @@ class Sample:
         return len(self.values)
 
     def part(self, rows: Ints | Flags) -> Sample:
-        columns = (self.src, self.dst, self.values, self.variance)
-        src, dst, values, variance = (column[rows] for column in columns)
-        return Sample(self.nodes, src, dst, values, variance, self.directed)
+        ends = self.src[rows], self.dst[rows]
+        return Sample(self.nodes, *ends, self.values[rows], self.variance[rows], self.directed)
 
     def per_node(self, amounts: Floats) -> Floats:
         """Sum an amount for each pair into both of its ends: (pairs,) → (nodes,)."""
-        at_src = np.bincount(self.src, amounts, self.nodes)
-        return at_src + np.bincount(self.dst, amounts, self.nodes)
+        ends = np.append(self.src, self.dst)
+        return np.bincount(ends, np.tile(amounts, 2), self.nodes).astype(float)
 
     @cached_property
     def degree(self) -> Floats:

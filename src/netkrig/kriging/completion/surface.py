@@ -114,7 +114,8 @@ def fit_surface(
     size = min(-(-len(sample) // _FOLDS), 400 if reuse else 4 * _ENOUGH_HELD_OUT)
     order = rng.permutation(len(sample))
     wanted = 1 if reuse else min(len(sample), 100 if quick else _ENOUGH_HELD_OUT)
-    misses, spreads = [np.zeros(0)], [np.zeros(0)]
+    misses: list[Floats] = [np.zeros(0)]
+    spreads: list[Floats] = [np.zeros(0)]
     for at in range(0, wanted if len(sample) > 1 else 0, size):
         held = sample.part(order[at : at + size])
         rest = sample.part(np.delete(order, slice(at, at + size)))
