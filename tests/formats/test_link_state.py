@@ -96,3 +96,11 @@ def test_summaries_are_refused_with_the_command_to_use(tmp_path):
     headings = "\n".join(line for line in ISIS.splitlines() if not line.startswith("  "))
     assert "database detail" in refusal(write(tmp_path, headings))
     assert "tos0Metric" in refusal(write(tmp_path, OSPF.replace("tos0Metric", "other")))
+
+
+@pytest.mark.parametrize("text", [OSPF, ISIS], ids=["ospf", "isis"])
+def test_output_copied_from_a_terminal(tmp_path, text):
+    pasted = f"\x1b[1mr1#\x1b[0m show the database\n{text}r1# \n".replace("\n", "\r\n")
+    assert routes(read_network(write(tmp_path, pasted))) == routes(
+        read_network(write(tmp_path, text))
+    )

@@ -229,3 +229,19 @@ def test_a_small_table_from_standard_input_needs_no_heavy_library():
         [sys.executable, "-c", script], input=TRIANGLE, capture_output=True, text=True, check=True
     )
     assert done.stdout.split() == ["6"]
+
+
+def test_names_that_look_alike_are_pointed_out(tmp_path):
+    network = read_network(write(tmp_path, "from,to\nOslo,Bergen\nbergen,Molde\n"))
+    assert "'Bergen' and 'bergen'" in notes(network)
+
+
+def test_a_matrix_may_have_remarks_but_no_stray_cell(tmp_path):
+    text = "src,dst,x,y,Remarks,\nA,B,1,0,new,\nB,C,1,1,,\nC,A,{},1,old,\n"
+    assert read_network(write(tmp_path, text.format(0))).links.names == ("x", "y")
+    for cell in ("2", "yes"):
+        assert "line 4" in refusal(write(tmp_path, text.format(cell)))
+
+
+def test_a_table_pasted_with_its_code_fence(tmp_path):
+    assert read_network(write(tmp_path, "```csv\nnode\na\nb\n```\n")).nodes == ("a", "b")

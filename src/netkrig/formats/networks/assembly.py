@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -12,6 +11,8 @@ from netkrig.errors import InputError, suggest
 from netkrig.formats.networks.draft import Draft
 from netkrig.network.build import Route, from_routes, from_topology
 from netkrig.network.network import Network
+from netkrig.network.paths import ListedPaths
+from netkrig.network.routes import all_return
 from netkrig.network.types import Progress
 
 
@@ -44,11 +45,8 @@ def assemble(
     if ecmp:
         notes.append("--ecmp has no effect: only a topology shows where traffic would split.")
     if routes:
-        if not round_trip and _all_return(routes):
-            round_trip = True
-            notes.append("Every route comes back to its start, so the paths are round trips.")
         chosen = _chosen(endpoints, draft, {end for route in routes for end in route[:2]})
-        return from_routes(routes, round_trip=round_trip, endpoints=chosen, notes=notes)
+        return _listed(routes, draft, chosen, round_trip)
     chosen = _chosen(endpoints, draft, draft.endpoints)
     return _mesh(draft, name, draft.endpoints if chosen is None else chosen, round_trip)
 
@@ -81,16 +79,18 @@ def _chosen(
     return list(chosen)
 
 
-def _all_return(routes: list[Route]) -> bool:
-    """Tell whether these are round trips, as `netkrig routes --round-trip` writes them."""
-    known = [route for route in routes if route.hops or route.links]
-    for route in known:
-        ends = [link.split(">") for link in route.links]
-        if route.hops or any(len(pair) != 2 for pair in ends):
-            return False
-        if Counter(a for a, _ in ends) != Counter(b for _, b in ends):
-            return False
-    return bool(known)
+def _listed(
+    routes: list[Route], draft: Draft, endpoints: list[str] | None, round_trip: bool
+) -> Network:
+    if draft.round_trips:
+        # The routes hold the way back already, and only the pairs lose their order.
+        once = {frozenset(route[:2]): route for route in routes}
+        network = from_routes(list(once.values()), endpoints=endpoints, notes=draft.notes)
+        return replace(network, paths=ListedPaths(network.nodes, *network.paths.ends(), True))
+    if not round_trip and all_return(routes):
+        round_trip = True
+        draft.notes.append("Every route comes back to its start, so the paths are round trips.")
+    return from_routes(routes, round_trip=round_trip, endpoints=endpoints, notes=draft.notes)
 
 
 def _mesh(draft: Draft, name: str, endpoints: list[str], round_trip: bool) -> Network:

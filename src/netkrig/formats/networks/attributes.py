@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from math import isnan, nan
 from typing import Any, NamedTuple
 
@@ -143,21 +144,19 @@ def _positions(
 
     Just as often it is a place in a drawing.
     """
-    try:
-        placed = {
-            node: (float(attributes["pos"][1]), float(attributes["pos"][0]))
-            for node, attributes in nodes.items()
-            if "pos" in attributes
-        }
-        spans = [
-            (*placed[edge.tail], *placed[edge.head], float(edge.attributes["dist"]))
-            for edge in edges
-            if edge.tail in placed and edge.head in placed and "dist" in edge.attributes
-        ]
-    except (TypeError, ValueError, LookupError, OverflowError):
-        return {}
-    if not spans or not (np.abs(list(placed.values())) <= (90, 360)).all():
+    placed = {}
+    for node, attributes in nodes.items():
+        with suppress(TypeError, ValueError, LookupError, OverflowError):
+            longitude, latitude = map(float, attributes["pos"])
+            placed[node] = latitude, longitude
+    spans = [
+        (*placed[edge.tail], *placed[edge.head], length)
+        for edge in edges
+        if edge.tail in placed and edge.head in placed
+        if (length := _number(_by_key(edge.attributes), KILOMETRES, edge.place)[0]) > 0
+    ]
+    if not spans or (np.abs(list(placed.values())) > (90, 360)).any():
         return {}
     table = np.array(spans)
-    straight, stated = distance_km(table[:, :2], table[:, 2:4]).sum(), table[:, 4].sum()
-    return placed if stated / 4 < straight < stated * 1.25 else {}
+    stretch = distance_km(table[:, :2], table[:, 2:4]) / table[:, 4]
+    return placed if np.mean((stretch > 0.25) & (stretch < 1.25)) >= 0.5 else {}

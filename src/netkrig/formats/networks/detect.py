@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from netkrig.errors import InputError
@@ -20,7 +21,22 @@ _SIGNS = {
     "traceroute": r"^traceroute6? to \S|^ ?1  (\* \*|\S.{0,300}\d ms)",
 }
 _TRIPLE = re.compile(r"\s*\S*[^\s,;]\s+\S*[^\s,;]\s+[-+]?[\d.]+(e[-+]?\d+)?\s*")
+_DECORATION = re.compile(rb"\x1b\[[\d;]*[mK]|^```\w*(?=\r?$)", re.MULTILINE)
+_ABOVE_JSON = re.compile(rb'(?:[^\n,\t]{0,200}\n){1,5}?(?=\[?\s*\{\s*")')
 _BITS = re.compile(r"[01.e+\s]*")
+
+
+def without_pasting(source: Source) -> Source:
+    """Drop what copying and pasting adds: colour codes, code fences, and prompts around JSON."""
+    if source.kind in ("workbook", "parquet"):
+        return source
+    data = source.data
+    if b"\x1b[" in data or "```" in source.head:
+        data = _DECORATION.sub(b"", data)
+    if source.kind == "text" and (above := _ABOVE_JSON.match(data)):
+        end = data.rfind(b"]" if data.startswith(b"[", above.end()) else b"}")
+        data = b"\n" * above[0].count(b"\n") + data[above.end() : end + 1]
+    return source if data is source.data else replace(source, data=data)
 
 
 def detect_format(source: Source) -> str:
@@ -31,7 +47,7 @@ def detect_format(source: Source) -> str:
     if source.kind != "text":
         return TABLE
     for name, sign in _SIGNS.items():
-        if re.search(sign, source.head, re.MULTILINE):
+        if re.search(sign, source.head.replace("\xa0", " "), re.MULTILINE):
             return name
     lines = [line for line in source.head.split("\n")[:20] if line.strip()[:1] not in "#"]
     # One wrong line should not hide the format: the reader will point to it.

@@ -10,7 +10,7 @@ from netkrig.errors import InputError
 from netkrig.formats.networks.graph import Graph
 from netkrig.formats.networks.traces import Traces
 from netkrig.formats.numbers import SCALES, unit_named
-from netkrig.network.build import Route
+from netkrig.network.routes import Route
 from netkrig.network.types import Pair
 
 
@@ -24,6 +24,8 @@ class Draft:
         self.graph = Graph(aliases)
         self.traces = Traces(aliases)
         self.routes: dict[Pair, Route] = {}
+        self.round_trips = False
+        """Whether the file says that each of `routes` is the way there plus the way back."""
         self.endpoints: list[str] = []
         self.notes: list[str] = []
         self._places: dict[Pair, str] = {}
@@ -32,7 +34,7 @@ class Draft:
         """Add a path. One that is listed again must have the same route, or none."""
         if self.aliases:
             src, dst, *hops = (self.aliases.get(name, name) for name in (*route[:2], *route.hops))
-            route = Route(src, dst, tuple(hop for hop, _ in groupby(hops)), route.links)
+            route = route._replace(src=src, dst=dst, hops=tuple(hop for hop, _ in groupby(hops)))
         pair = route.src, route.dst
         first = self.routes.get(pair)
         if first is None or not (first.hops or first.links):
@@ -44,8 +46,9 @@ class Draft:
             )
 
 
-def _way(route: Route) -> tuple[tuple[str, ...], list[str]]:
-    return route.hops, sorted(route.links)
+def _way(route: Route) -> tuple[tuple[str, ...], list[tuple[str, float]]]:
+    shares = route.shares or [1.0] * len(route.links)
+    return route.hops, sorted(zip(route.links, shares, strict=True))
 
 
 def _ms_per_unit(unit: str) -> float:

@@ -13,17 +13,31 @@ from netkrig.formats import headings
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.graph import Link, count
 from netkrig.formats.table import Table
-from netkrig.network.build import Route
+from netkrig.network.routes import Route
 from netkrig.network.types import Floats, Pair
 
 _BIT = re.compile(r"([01]([.,]0*)?(e[+-]?0+)?)?", re.IGNORECASE)
+_NUMERAL = re.compile(r"[\d.,eE+-]+")
 
 
 def is_matrix(table: Table) -> bool:
-    """Tell whether two or more columns after the paths' names hold only 0 and 1."""
-    columns = _link_columns(table)
-    cells = [row[column] for row in table.sample for column in columns if column < len(row)]
-    return len(columns) > 1 and any(cells) and all(map(_BIT.fullmatch, set(cells)))
+    """Tell whether the columns after the paths' names are mostly of 0 and 1, two at least."""
+    named = _name_columns(table)
+    filled = [cells for at, cells in enumerate(_sample(table)) if cells and at not in named]
+    bits = sum(_share(_BIT, cells) > 0.5 for cells in filled)
+    return bits > max(1, len(filled) / 2)
+
+
+def _sample(table: Table) -> list[list[str]]:
+    """Return each column's first cells that are not empty."""
+    return [
+        [row[at] for row in table.sample if at < len(row) and row[at]]
+        for at in range(len(table.header))
+    ]
+
+
+def _share(pattern: re.Pattern[str], cells: list[str]) -> float:
+    return sum(bool(pattern.fullmatch(cell)) for cell in cells) / len(cells)
 
 
 def _name_columns(table: Table) -> list[int]:
@@ -34,13 +48,18 @@ def _name_columns(table: Table) -> list[int]:
     return [0] if unheaded or not all(map(_BIT.fullmatch, table.labels(0).texts)) else []
 
 
-def _link_columns(table: Table) -> list[int]:
-    named = _name_columns(table)
-    return [column for column in range(len(table.header)) if column not in named]
+def _link_columns(table: Table, named: list[int]) -> list[int]:
+    """Leave out the paths' names, remarks, and an empty column with no heading."""
+    return [
+        at
+        for at, cells in enumerate(_sample(table))
+        if at not in named and (_share(_NUMERAL, cells) > 0 if cells else table.header[at])
+    ]
 
 
 def read_matrix(table: Table, draft: Draft) -> None:
-    named, columns = _name_columns(table), _link_columns(table)
+    named = _name_columns(table)
+    columns = _link_columns(table, named)
     links = [table.header[column] for column in columns]
     if all(map(_BIT.fullmatch, links)) and (table.header[0] or not named):
         table, links = table.headless(), []

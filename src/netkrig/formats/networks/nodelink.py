@@ -74,6 +74,8 @@ def _counted(graph: Attributes) -> bool:
 
 
 def _key(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     return str(tuple(value) if isinstance(value, list) else value)
 
 

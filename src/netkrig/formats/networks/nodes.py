@@ -46,12 +46,12 @@ def listed_nodes(table: Table) -> dict[str, str]:
 def read_node_table(table: Table, draft: Draft) -> None:
     """Read endpoints with no topology, and their coordinates if the table has them."""
     names = listed_nodes(table)
-    for name in (name for name in names if len(name.split()) > 6):
+    table, column = _with_names(table)
+    for name in (name for name in names if not table.header[column] and len(name.split()) > 6):
         raise InputError(
             f"{names[name]} reads as a sentence, not as a node's name. Give a topology (from,to), "
             "routes (src,dst,hops), a list of endpoints (node) or a graph file."
         )
-    table, column = _with_names(table)
     latitude, longitude = (
         np.full(len(table), nan) if found is None else table.numbers(found)
         for found in (table.find(*LATITUDE), table.find(*LONGITUDE))

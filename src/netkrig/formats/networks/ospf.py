@@ -30,7 +30,7 @@ def read_ospf(sources: Iterable[Source], draft: Draft) -> None:
                         newest[key] = sequence, list(_claims(lsa, area, name))
         except InputError:
             raise
-        except (LookupError, TypeError, ValueError, AttributeError) as error:
+        except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             raise InputError(
                 f"{name}: an LSA lacks a field or has a wrong one ({error}). Save the output of "
                 "'show ip ospf database router json' unchanged."
@@ -64,7 +64,7 @@ def _advertisements(item: Any, area: str) -> Iterator[tuple[str, dict[str, Any]]
 
 
 def _claims(lsa: dict[str, Any], area: str, place: str) -> Iterator[Claim]:
-    if lsa.get("lsaAge", 0) >= MAX_AGE:
+    if int(lsa.get("lsaAge", 0)) >= MAX_AGE:
         return
     own = str(lsa["linkStateId"])
     if lsa["lsaType"] == "network-LSA":

@@ -12,7 +12,7 @@ import numpy as np
 from netkrig.errors import InputError, suggest
 from netkrig.formats.networks import graphfiles, isis, nodelink, ospf, published, tracefiles
 from netkrig.formats.networks.assembly import assemble
-from netkrig.formats.networks.detect import TABLE, detect_format
+from netkrig.formats.networks.detect import TABLE, detect_format, without_pasting
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.matrix import read_array
 from netkrig.formats.networks.nodes import listed_nodes, read_alias_table
@@ -107,6 +107,7 @@ def _read_files(
             yield source
             draft.notes += source.notes
 
+    sources = map(without_pasting, sources)
     for found, group in groupby(sources, lambda source: format or detect_format(source)):
         if found in _FILES_TOGETHER:
             _FILES_TOGETHER[found](noted(group), draft)

@@ -12,8 +12,9 @@ from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.matrix import is_matrix, read_matrix
 from netkrig.formats.networks.nodes import listed_pairs, name_column, read_node_table
 from netkrig.formats.networks.topology import NEIGHBOUR, read_topology
+from netkrig.formats.numbers import parse_number
 from netkrig.formats.table import Table
-from netkrig.network.build import Route
+from netkrig.network.routes import Route
 
 _HOPS = ("hops", "route", "path")
 _LINKS = ("links", "edges")
@@ -69,19 +70,32 @@ def _has_routes(table: Table) -> bool:
 
 def _read_routes(table: Table, draft: Draft) -> None:
     ends = listed_pairs(table, table.require(*headings.SRC), table.require(*headings.DST))
-    hops, links = (
-        [""] * len(table) if column is None else table.text(column)
-        for column in (table.find(*_HOPS), table.find(*_LINKS))
+    hops, links, shares, returning = (
+        [""] * len(table) if (column := table.find(*names)) is None else table.text(column)
+        for names in (_HOPS, _LINKS, ["shares"], ["round_trip"])
     )
+    draft.round_trips |= {cell.lower() for cell in returning} == {"true"}
     to_self = []
     for row, (src, dst) in enumerate(ends):
         if src == dst:
             to_self.append(row)
             continue
         place = table.where(row)
-        route = Route(src, dst, _hops(hops[row], src, dst, place), split_names(links[row], "|"))
-        draft.add_route(route._replace(links=tuple(filter(None, route.links))), place)
+        names = tuple(filter(None, split_names(links[row], "|")))
+        way = _hops(hops[row], src, dst, place), names, _shares(shares[row], len(names), place)
+        draft.add_route(Route(src, dst, *way), place)
     table.note_rows("skipped {rows} from a node to itself", to_self)
+
+
+def _shares(cell: str, links: int, place: str) -> tuple[float, ...]:
+    parsed = (parse_number(part, ".,") for part in split_names(cell, "|"))
+    shares = tuple(number[0] if number else 0.0 for number in parsed)
+    if shares and (len(shares) != links or not all(0 < share <= 2 + 1e-6 for share in shares)):
+        raise InputError(
+            f"{place}: the shares {cell[:80]!r} do not fit the route. Give a fraction for each of "
+            f"its {links} links, joined by |, or leave the cell empty."
+        )
+    return shares
 
 
 def _hops(cell: str, src: str, dst: str, place: str) -> tuple[str, ...]:

@@ -98,15 +98,16 @@ def read_traceroute(sources: Iterable[Source], draft: Draft) -> None:
     files = list(sources)
     unnamed = []
     for source, vantage in zip(files, _vantage_points(files), strict=True):
-        headers = list(_HEADER.finditer(source.text))
+        text = source.text.replace("\xa0", " ")
+        headers = list(_HEADER.finditer(text))
         if not headers:
             raise InputError(
                 f"{source.name} has no line 'traceroute to …', which names the target. BSD and "
                 "macOS print it to standard error: run traceroute with 2>&1."
             )
         ends = [header.start() for header in headers[1:]]
-        for header, end in zip(headers, [*ends, len(source.text)], strict=True):
-            replies = _parse_hops(source.text[header.start() : end])
+        for header, end in zip(headers, [*ends, len(text)], strict=True):
+            replies = _parse_hops(text[header.start() : end])
             draft.traces.add(header[3] or vantage, header[2], replies)
             unnamed += [] if header[3] else [vantage]
     if unnamed:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from ipaddress import ip_address, ip_network
 
 from netkrig.formats.networks.graph import count
-from netkrig.network.build import Route
+from netkrig.network.routes import Route
 from netkrig.network.types import Pair
 
 SILENT = ""
