@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from netkrig.kriging.prior import fibre_delays
 from netkrig.network.network import Network
 from netkrig.network.types import Floats, Ints
 
@@ -50,22 +51,11 @@ def usual_link_delays(network: Network, rng: np.random.Generator) -> tuple[Float
     cable = np.where(ends[0] >= 0, ends[0] * len(network.nodes) + ends[1], ~np.arange(len(links)))
     luck = rng.random(len(links))[np.unique(cable, return_inverse=True)[1]]
     mean = np.interp(luck, (0, 1), MEAN_RANGE_MS)
-    by_distance = 0.2 + _straight_ms(network) * np.interp(luck, (0, 1), (1.1, 1.7))
+    by_distance = 0.2 + fibre_delays(network) * np.interp(luck, (0, 1), (1.1, 1.7))
     for better in (by_distance, links.delay_ms):
         mean = np.where(np.isnan(better), mean, better)
     sd = np.minimum(rng.uniform(*SD_RANGE_MS, len(links)), mean / 4)
     return mean, np.where(np.isnan(links.sd_ms), sd, links.sd_ms)
-
-
-def _straight_ms(network: Network) -> Floats:
-    """Return the delay of a straight fibre along each link, or NaN."""
-    links = network.links
-    if network.coordinates is None:
-        return np.full(len(links), np.nan)
-    lat, lon = np.radians(network.coordinates).T
-    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    chord = np.linalg.norm(points[links.tail] - points[links.head], axis=1)
-    return np.where(links.tail >= 0, 2 * 6371 * np.arcsin(chord / 2) / 200, np.nan)
 
 
 def keyed_normal(key: int, index: Ints) -> Floats:
