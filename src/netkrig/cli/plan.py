@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING
 
 from netkrig.cli import options, reading
+from netkrig.network.budget import resolve_budget
 
 if TYPE_CHECKING:
     from netkrig.kriging.planning import Plan
@@ -53,6 +54,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.budget is not None:
+        resolve_budget(args.budget, 1)
+
     from netkrig.formats.lists import read_addresses
     from netkrig.formats.writers import write_plan
     from netkrig.kriging.planning import plan

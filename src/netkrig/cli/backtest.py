@@ -1,0 +1,56 @@
+"""`netkrig backtest`."""
+
+import argparse
+
+from netkrig.cli import options, reading
+from netkrig.errors import InputError
+from netkrig.network.budget import resolve_budget
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    reading.add_measurements(parser, "most pairs, measured again and again")
+    parser.add_argument(
+        "-k",
+        "--budget",
+        default="1%,2%,5%,10%,20%",
+        metavar="BUDGET[,BUDGET...]",
+        help="counts or shares of the paths to try (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--error",
+        type=options.share,
+        default=0.1,
+        metavar="SHARE",
+        help="recommend a budget whose path error is within this share of the mean (default: 10%%)",
+    )
+    options.add(parser, "json", "output", "report", "level", "seed")
+
+
+def run(args: argparse.Namespace) -> None:
+    budgets = args.budget.split(",")
+    for budget in budgets:
+        resolve_budget(budget, 1)
+    if args.report == args.output == "-":
+        raise InputError("The report and the results cannot share standard output. Add -o FILE.")
+
+    from netkrig.formats.output import write_text
+    from netkrig.report.backtest import as_html, as_json, as_text
+    from netkrig.study.backtest import advise, backtest
+
+    table = reading.measurements(args, args.measurements)
+    network = reading.network(args, table)
+    with options.progress("Replaying") as advance:
+        result = backtest(
+            reading.on_paths(args, table, network),
+            network,
+            budgets,
+            epoch_s=args.epoch,
+            level=args.level,
+            seed=args.seed,
+            progress=advance,
+        )
+    advice = advise(result, args.error)
+    options.notes(result.notes)
+    if args.report:
+        write_text(args.report, as_html(result, advice))
+    write_text(args.output, (as_json if args.json else as_text)(result, advice))
