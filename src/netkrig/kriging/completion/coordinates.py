@@ -8,6 +8,7 @@ one. Delays are in units of the typical delay, so no constant here depends on th
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,18 +75,25 @@ class Layouts:
         return np.sqrt(np.abs(squared, out=squared), out=squared)
 
 
-def draw_layouts(sample: Sample, chains: int, steps: int, rng: np.random.Generator) -> Layouts:
-    """Run Langevin chains from random starts, and keep a few late states of each."""
-    walk = _Chains(sample, chains, rng)
-    kept = steps - 1 - np.arange(_DRAWS_A_CHAIN) * (steps // 7)
+def draw_layouts(
+    samples: Sequence[Sample], chains: int, steps: int, rng: np.random.Generator
+) -> list[Layouts]:
+    """For each sample, run Langevin chains from random starts and keep a few late states."""
+    walk = _Chains([sample for sample in samples for _ in range(chains)], rng)
+    kept = {steps - 1 - draw * (steps // 7) for draw in range(_DRAWS_A_CHAIN)}
     states = []
     for step in range(steps):
         # Assuming large noise at first lets the layout unfold before outliers are told apart.
         cooled = min(1, 2 * step / steps)
         walk.advance(least_noise=_FIRST_NOISE ** (1 - cooled) * _LEAST_NOISE**cooled)
         if step in kept:
-            states.append(walk.state.reshape(-1, chains, sample.nodes).copy())
-    state = np.concatenate(states, axis=1)
+            states.append(walk.state.reshape(-1, len(samples), chains, samples[0].nodes).copy())
+    draws = np.concatenate(states, axis=2)
+    return [_layouts(draws[:, i], sample, rng) for i, sample in enumerate(samples)]
+
+
+def _layouts(state: Floats, sample: Sample, rng: np.random.Generator) -> Layouts:
+    """Unpack (axes + 2, draws, nodes)."""
     # A node never measured could be anywhere: in each draw it stands in for a measured one.
     seen, unseen = np.flatnonzero(sample.degree), np.flatnonzero(sample.degree == 0)
     for draw in range(state.shape[1]):
@@ -96,24 +104,25 @@ def draw_layouts(sample: Sample, chains: int, steps: int, rng: np.random.Generat
 
 
 class _Chains:
-    """Independent chains, advanced together as disjoint copies of the sample's graph."""
+    """A chain for each sample, all advanced together as the disjoint parts of one graph."""
 
-    def __init__(self, sample: Sample, chains: int, rng: np.random.Generator) -> None:
-        self.rng, self.directed = rng, sample.directed
-        shift = np.arange(chains)[:, None] * sample.nodes
-        self.src, self.dst = (shift + sample.src).ravel(), (shift + sample.dst).ravel()
-        self.values = np.tile(sample.values, chains).astype(np.float32)
-        self.variance = np.tile(sample.variance, chains).astype(np.float32)
+    def __init__(self, samples: Sequence[Sample], rng: np.random.Generator) -> None:
+        self.rng, self.directed = rng, samples[0].directed
+        nodes = len(samples) * samples[0].nodes
+        self.src = np.concatenate([one.src + i * one.nodes for i, one in enumerate(samples)])
+        self.dst = np.concatenate([one.dst + i * one.nodes for i, one in enumerate(samples)])
+        self.values = np.concatenate([one.values for one in samples], dtype=np.float32)
+        self.variance = np.concatenate([one.variance for one in samples], dtype=np.float32)
         self.unit = noise_unit(self.values) ** 2
         edges = np.arange(len(self.src))
         signs = np.repeat(np.array([1, -1], np.float32), len(edges))
         self.signed = sparse.csr_array(
             (signs, (np.append(self.src, self.dst), np.tile(edges, 2))),
-            shape=(chains * sample.nodes, len(edges)),
+            shape=(nodes, len(edges)),
         )
         self.unsigned = abs(self.signed)
         # Rows: the coordinates, the height and the clock offset of every node of every chain.
-        self.state = np.zeros((len(_AXES) + 2, chains * sample.nodes), np.float32)
+        self.state = np.zeros((len(_AXES) + 2, nodes), np.float32)
         self.state[:-2] = 0.2 * _AXES[:, None] * self._normal()[:-2]
         self.state[-2] = _HEIGHT / 8
         self.velocity = np.zeros_like(self.state)
@@ -138,7 +147,8 @@ class _Chains:
         miss = self.values - distance - ends
         squared = miss * miss
         some = slice(None, None, 1 + len(miss) // 1000)
-        noise = max(1.7 * float(np.median(squared[some] / self.unit[some])), least_noise**2)
+        usual = np.sort(squared[some] / self.unit[some])
+        noise = max(1.7 * float(usual[len(usual) // 2]), least_noise**2)
         weight = (TAILS + 1) / (TAILS * (noise * self.unit + self.variance) + squared)
         pull = weight * miss
         apart *= pull / distance

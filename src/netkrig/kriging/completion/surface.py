@@ -20,8 +20,9 @@ class _Effort(NamedTuple):
     rank: int
 
 
-_FULL, _CHECK, _QUICK = _Effort(8, 400, 128), _Effort(3, 250, 64), _Effort(2, 120, 24)
+_FULL, _CHECK, _QUICK = _Effort(8, 400, 128), _Effort(3, 400, 64), _Effort(2, 120, 24)
 _FOLDS = 8
+_SPARED = 400
 _ENOUGH_HELD_OUT = 1500
 _MANY_PAIRS = 30_000
 """Beyond this many pairs, chains are dropped in proportion, down to two."""
@@ -110,23 +111,22 @@ def fit_surface(
     least = min(0.0, float(values.min()))
 
     # A quick fit spares a few pairs for one check, and is itself the fit that was checked.
-    reuse = quick and len(sample) >= 400
-    size = min(-(-len(sample) // _FOLDS), 400 if reuse else 4 * _ENOUGH_HELD_OUT)
-    order = rng.permutation(len(sample))
+    reuse = quick and len(sample) >= _SPARED
+    size = min(-(-len(sample) // _FOLDS), _SPARED if reuse else 4 * _ENOUGH_HELD_OUT)
     wanted = 1 if reuse else min(len(sample), 100 if quick else _ENOUGH_HELD_OUT)
-    misses: list[Floats] = [np.zeros(0)]
+    order = rng.permutation(len(sample))
+    folds = [slice(at, at + size) for at in range(0, wanted, size)] if len(sample) > 1 else []
+    rests = [sample.part(np.delete(order, fold)) for fold in folds]
+    checked = _fit(rests, _QUICK if quick else _CHECK, rng) if folds else []
+    errors: list[Floats] = [np.zeros(0)]
     spreads: list[Floats] = [np.zeros(0)]
-    for at in range(0, wanted if len(sample) > 1 else 0, size):
-        held = sample.part(order[at : at + size])
-        rest = sample.part(np.delete(order, slice(at, at + size)))
-        model = _fit(rest, _QUICK if quick else _CHECK, rng)
+    for fold, model in zip(folds, checked, strict=True):
+        held = sample.part(order[fold])
         value, spread = model.predict(held.src, held.dst)
-        misses.append(held.values - np.maximum(value, least / typical))
-        spreads.append(spread)
-    if not reuse:
-        model = _fit(sample, _QUICK if quick else _FULL, rng)
-    miss, spread = np.concatenate(misses), np.concatenate(spreads)
-    return Surface(model, typical, least, miss / spread, spread * typical)
+        errors.append((held.values - np.maximum(value, least / typical)) / spread)
+        spreads.append(spread * typical)
+    (model,) = checked if reuse else _fit([sample], _QUICK if quick else _FULL, rng)
+    return Surface(model, typical, least, np.concatenate(errors), np.concatenate(spreads))
 
 
 def _typical(values: Floats, variance: Floats) -> float:
@@ -136,15 +136,19 @@ def _typical(values: Floats, variance: Floats) -> float:
     return float(max(np.median(size), sparse) or size.max() or 1)
 
 
-def _fit(sample: Sample, effort: _Effort, rng: np.random.Generator) -> _Model:
-    chains = max(2, min(effort.chains, effort.chains * _MANY_PAIRS // len(sample)))
-    layouts = draw_layouts(sample, chains, effort.steps, rng)
+def _fit(samples: list[Sample], effort: _Effort, rng: np.random.Generator) -> list[_Model]:
+    chains = max(2, min(effort.chains, effort.chains * _MANY_PAIRS // len(samples[0])))
+    drawn = draw_layouts(samples, chains, effort.steps, rng)
+    return [_model(*fit, effort.rank, rng) for fit in zip(samples, drawn, strict=True)]
+
+
+def _model(sample: Sample, layouts: Layouts, rank: int, rng: np.random.Generator) -> _Model:
     fitted = layouts.delay(Pairs(sample.src, sample.dst, sample.nodes))[0]
     unit = noise_unit(fitted)
     left = replace(
         sample, values=(sample.values - fitted) / unit, variance=sample.variance / unit**2
     )
-    detours = krige_detours(left, layouts, effort.rank, rng)
+    detours = krige_detours(left, layouts, rank, rng)
     # Each node's mean miss, drawn toward the network's as if by four more pairs.
     miss = np.hypot(left.values, np.sqrt(left.variance))
     usual = np.median(miss) + 1e-4
