@@ -103,26 +103,13 @@ class Testbed:
         self.start(
             OFFICE, f"hub-{a}-{b}", "vde_switch", "--hub", "--tap", f"{a}-{b}", "--sock", str(hub)
         )
-        wait_for(f"the hub of {a}-{b}", (hub / "ctl").exists, 10)
-        plugs = f"{hub}:tap://{b}-{a}"
-        self.start(
-            OFFICE,
-            f"wire-{a}-{b}",
-            "wirefilter",
-            "-v",
-            plugs,
-            "-d",
-            delay,
-            "-M",
-            self._control(a, b),
-        )
+        wait_for(f"the hub of {a}-{b}", (hub / "ctl").exists, 30)
+        wire = "-v", f"{hub}:tap://{b}-{a}", "-d", delay, "-M", self._control(a, b)
+        self.start(OFFICE, f"wire-{a}-{b}", "wirefilter", *wire)
+        taps = {f"{a}-{b}", f"{b}-{a}"}
+        wait_for(f"the taps of {a}-{b}", lambda: taps <= self._devices(OFFICE), 30)
         for here, there in ((a, b), (b, a)):
             tap = f"{here}-{there}"
-            wait_for(
-                f"the tap {tap}",
-                lambda tap=tap: f" {tap}:" in self.run(OFFICE, "ip", "-o", "link"),
-                10,
-            )
             self._ip(OFFICE, f"link set {tap} netns {self.namespace(here)}")
             # Fixed neighbours, so that no ping waits for ARP.
             self._ip(
@@ -172,6 +159,9 @@ class Testbed:
     def _ip(self, site: str, *lines: str) -> None:
         command = ["ip", "-netns", self.namespace(site), "-batch", "-"]
         subprocess.run(command, input="\n".join(lines), text=True, check=True)
+
+    def _devices(self, site: str) -> set[str]:
+        return set(self.run(site, "ls", "/sys/class/net").split())
 
     def _control(self, a: str, b: str) -> str:
         return str(self._sockets / f"{a}-{b}.control")

@@ -36,21 +36,19 @@ def run(args: argparse.Namespace) -> None:
 def _serve(path: Path) -> None:
     from netkrig.service.engine import Engine
     from netkrig.service.inputs import InputFiles
-    from netkrig.service.server import bind, serve
+    from netkrig.service.server import serve
 
     files = InputFiles(path)
     inputs = files.read()
     options.notes(inputs.network.notes)
-    with bind(inputs.config.listen) as listener:
-        serve(Engine(inputs, files), listener)
+    serve(inputs.config.listen, lambda: Engine(inputs, files))
 
 
 def _serve_demo(listen: str) -> None:
     from netkrig.service.demo import demo_config, demo_engine
-    from netkrig.service.server import bind, serve
+    from netkrig.service.server import serve
 
     with tempfile.TemporaryDirectory(prefix="netkrig-demo-") as folder:
         config = demo_config(Path(folder), listen)
-        with bind(config.listen) as listener:
-            options.say("Simulating a day of Abilene…")
-            serve(demo_engine(config), listener)
+        options.say("Simulating a day of Abilene…")
+        serve(config.listen, lambda: demo_engine(config))

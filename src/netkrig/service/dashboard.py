@@ -27,6 +27,8 @@ _MOST_POINTS = 300
 _MOST_RESOLVED = 8
 _MOST_SITES = 1000
 
+Span = Annotated[float, Query(ge=1, le=1e9)]
+
 
 def dashboard_routes(engine: Engine) -> APIRouter:
     router = APIRouter()
@@ -55,15 +57,15 @@ def dashboard_routes(engine: Engine) -> APIRouter:
         return HTMLResponse(body, media_type="application/json")
 
     @router.get("/dashboard/mean")
-    def mean(span: Annotated[float, Query(ge=1, le=1e9)]) -> JSONResponse:
+    def mean(span: Span) -> JSONResponse:
         times, *band = np.array(engine.store.means(span, _MOST_POINTS), float).reshape(-1, 4).T
         series = [Series("Mean of all paths", times, *band)]
         metric = engine.inputs.config.metric
         return JSONResponse(figures.time_series(series, metric) if len(times) else None)
 
     @router.get("/dashboard/path")
-    def path(src: str, dst: str) -> JSONResponse:
-        return JSONResponse(_path_history(engine, src, dst))
+    def path(src: str, dst: str, span: Span) -> JSONResponse:
+        return JSONResponse(_path_history(engine, src, dst, span))
 
     return router
 
@@ -85,7 +87,7 @@ def _document(engine: Engine) -> str:
         live("summary"),
         page.columns(
             card("mean", f"Mean {config.metric} over time", band),
-            card("map", "The network", "A suspect link or site is marked in red."),
+            card("map", "The network", ""),
         ),
         card("pairs", "Every pair", "Click a cell for that path's history."),
         card("path", "One path", band),
@@ -173,15 +175,18 @@ def _details(engine: Engine, view: View | None) -> list[page.Html | None]:
     ]
 
 
-def _path_history(engine: Engine, src: str, dst: str) -> Figure:
-    """Return a path's recent estimates with their band, and its probes over the same time."""
+def _path_history(engine: Engine, src: str, dst: str, span_s: float) -> Figure:
+    """Return a path's estimates with their band, and its probes, over the last `span_s`."""
     trail, metric = engine.monitor.trail, engine.inputs.config.metric
-    times, values, low, high = trail.of(trail.paths.index((src, dst)))
+    estimates = trail.of(trail.paths.index((src, dst)))
+    since = estimates[0].max(initial=0) - span_s
+    times, values, low, high = estimates[:, estimates[0] >= since]
     orders = [(src, dst), (dst, src)] if trail.paths.round_trip else [(src, dst)]
     rows = [
         row
         for ends in orders
         for _, row in engine.store.rows_between(*ends, 0, _MOST_POINTS, newest=True)
+        if row.time >= since
     ]
     measured = np.array([getattr(row, COLUMN[metric]) for row in rows], float)
     series = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from pathlib import Path
 
@@ -27,18 +28,23 @@ _FAULT_EVERY_S, _FAULT_LASTS_S, _FIRST_FAULT_S = 180, 50, 20
 
 
 class SimulatedProber:
-    """Every few minutes after `start`, one link gains 10 to 25 ms for a while."""
+    """Begins with one full mesh. Once live, it slows one link every few minutes."""
 
-    def __init__(self, network: Network, start: float) -> None:
+    def __init__(self, network: Network) -> None:
         self.time: float | None = None
         """The moment to probe, while the past is being made up."""
-        self._network, self._start = network, start
+        self._network, self._start = network, math.inf
         self._simulation = Simulation(network, spikes=False)
+        self._first = True
         self._rng = np.random.default_rng(0)
 
     def probe(self, pairs: list[Pair], deadline_s: float) -> Round:
         now = self.time or time.time()
+        if self.time is None:
+            self._start = min(self._start, now)
         self._set_fault(now - self._start - _FIRST_FAULT_S)
+        if self._first:
+            pairs, self._first = list(self._network.paths), False
         delays = self._simulation.step(now).values(self._network.paths.positions(pairs)).tolist()
         return Round([Row(now, *pair, ms) for pair, ms in zip(pairs, delays, strict=True)], {})
 
@@ -61,11 +67,11 @@ def demo_config(folder: Path, listen: str) -> Config:
 
 
 def demo_engine(config: Config) -> Engine:
-    """Return an engine that has monitored the past day: every 10 minutes, and lately faster."""
+    """Return an engine that has monitored the past day: every 15 minutes, and lately faster."""
     network, now = abilene(), time.time()
-    prober = SimulatedProber(network, now)
+    prober = SimulatedProber(network)
     engine = Engine(Inputs("Abilene, simulated", config, network, prober=prober))
-    for ago in [*range(86400, 600, -600), *range(600, 0, -10)]:
+    for ago in [*range(86400, 0, -900), *range(600, 0, -30)]:
         prober.time = now - ago
         engine.epoch(prober.time)
     prober.time = None

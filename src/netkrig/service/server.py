@@ -9,8 +9,10 @@ import signal
 import socket
 import sys
 import threading
+from collections.abc import Callable
 
 import uvicorn
+from threadpoolctl import threadpool_limits
 
 from netkrig.errors import InputError
 from netkrig.service.app import create_app
@@ -23,7 +25,7 @@ _PARTING_S = 3
 """How long requests, and then an epoch, get to finish at a stop. Cutting either loses nothing."""
 
 
-def bind(address: Listen) -> socket.socket:
+def _bind(address: Listen) -> socket.socket:
     """Take the address now, so that a clash shows before any long work."""
     try:
         family, kind, protocol, _, place = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
@@ -42,8 +44,14 @@ def bind(address: Listen) -> socket.socket:
     return listener
 
 
-def serve(engine: Engine, listener: socket.socket) -> None:
+def serve(address: Listen, make_engine: Callable[[], Engine]) -> None:
     """Run until SIGINT or SIGTERM."""
+    # Linear algebra stays on one core, which leaves another to requests.
+    with _bind(address) as listener, threadpool_limits(1, "blas"):
+        _run(make_engine(), listener)
+
+
+def _run(engine: Engine, listener: socket.socket) -> None:
     # A request takes Python's lock from the engine's thread many times, and waits this long each.
     sys.setswitchinterval(0.0005)
     # What start-up made stays for good. Spare every later collection the walk through it.

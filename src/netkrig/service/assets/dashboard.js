@@ -20,7 +20,7 @@ addEventListener("DOMContentLoaded", () => {
     draw(byId(name), spec);
   }
 
-  const span = el("select", { "aria-label": "Period", onchange: () => drawMean().catch(lost) },
+  const span = el("select", { "aria-label": "Period", onchange: () => Promise.all([drawMean(), drawPath()]).catch(lost) },
     SPANS.map(([name, seconds]) => el("option", { value: seconds }, name)));
   span.value = 86400;
   const drawMean = async () => show("mean", await get("mean", { span: span.value }));
@@ -29,7 +29,7 @@ addEventListener("DOMContentLoaded", () => {
   async function drawPath() {
     const pair = chosen;
     // A reload may have taken the path away.
-    const spec = pair && (await get("path", pair).catch((error) => (error.status === 400 ? null : Promise.reject(error))));
+    const spec = pair && (await get("path", { ...pair, span: span.value }).catch((error) => (error.status === 400 ? null : Promise.reject(error))));
     if (pair !== chosen) return;
     pathName.textContent = pair ? `${pair.src} → ${pair.dst}` : "";
     show("path", spec);

@@ -1,0 +1,10 @@
+import pytest
+import serving  # noqa: F401  (loads the libraries that are to be limited)
+from threadpoolctl import threadpool_limits
+
+
+@pytest.fixture(autouse=True, scope="module")
+def one_blas_thread():
+    """As in `netkrig serve`."""
+    with threadpool_limits(1, "blas"):
+        yield

@@ -1,0 +1,158 @@
+import time
+
+import pytest
+from serving import Service, all_pages, configure, every_pair
+
+ROW = {"src": "a", "dst": "c", "delay_ms": 12.0}
+JSON = {"content-type": "application/json"}
+
+
+@pytest.fixture
+def service(tmp_path):
+    with Service(configure(tmp_path)) as service:
+        yield service
+
+
+def test_before_any_data_it_plans_and_says_that_it_knows_nothing(service):
+    plan = service.read("plan")["paths"]
+    service.engine.epoch()
+    assert service.read("plan")["paths"] == plan
+    assert len(plan) == 6
+    assert set(plan[0]) == {"src", "dst"}
+    assert service.read("estimates")["estimates"] == []
+    assert service.read("estimates")["status"] == service.read("alerts")["status"] == "waiting"
+    assert service.get("/-/healthy").status_code == 200
+
+
+def test_probes_with_no_reply_are_not_yet_data(service):
+    service.feed([ROW | {"delay_ms": None}])
+    assert service.read("estimates")["status"] == "waiting"
+
+
+def test_pushed_rows_show_after_the_next_epoch_and_unprobed_paths_follow(service):
+    service.feed([row for row in every_pair() if row["src"] + row["dst"] not in ("ad", "fb")])
+    reply = service.read("estimates", src="a", dst="d")
+    (row,) = reply["estimates"]
+    assert reply["status"] == "healthy"
+    assert row["low_ms"] < 15 < row["high_ms"]
+    assert row["delay_ms"] == pytest.approx(15, rel=0.1)
+    assert not row["measured"]
+    assert service.delay("a", "c") == pytest.approx(12, rel=0.02)
+
+
+def test_estimates_are_filtered_and_paged(service):
+    service.feed(every_pair())
+    rows = all_pages(service, "estimates", limit=7)
+    assert rows == service.read("estimates", src="", dst="")["estimates"]
+    assert len(rows) == 30
+    assert [row["dst"] for row in all_pages(service, "estimates", src="c", limit=2)] == [*"abdef"]
+    assert [row["src"] for row in all_pages(service, "estimates", dst="a")] == [*"bcdef"]
+    assert "no node 'z'" in service.get("/api/v1/estimates?src=z").json()["error"]
+    assert service.get("/api/v1/estimates?limit=0").status_code == 400
+
+
+def test_either_order_names_a_round_trip(tmp_path):
+    with Service(configure(tmp_path, round_trip=True)) as service:
+        service.feed([{"src": "c", "dst": "a", "delay_ms": 24}])
+        assert service.delay("a", "c") == service.delay("c", "a") == pytest.approx(24, rel=0.02)
+        assert service.read("estimates")["total"] == 15
+        assert service.push([ROW | {"delay_ms": -1}]).status_code == 422
+
+
+def test_loss_has_its_own_fields_and_a_dead_path_is_reported(tmp_path):
+    with Service(configure(tmp_path, metric="loss")) as service:
+        rows = [{"src": "a", "dst": "b", "loss": 0.05, "sent": 10_000}]
+        service.feed([*rows, {"src": "f", "dst": "e", "loss": 1, "sent": 5}])
+        (row,) = service.read("estimates", src="a", dst="b")["estimates"]
+        assert 0 <= row["low"] <= row["loss"] <= row["high"] < 0.1
+        assert row["loss"] == pytest.approx(0.05, abs=0.01)
+        assert service.read("alerts")["down"] == [{"src": "f", "dst": "e"}]
+        assert service.read("alerts")["status"] == "alert"
+        assert "loss is missing" in service.push([ROW]).json()["error"]
+
+
+def test_measurements_come_back_exactly_in_order_and_by_path(service):
+    rows = [row | {"time": 1.7e9 + i / 7} for i in range(600) for row in every_pair()]
+    assert service.push(rows).json() == {"stored": 18_000, "repeated": 0}
+
+    def kept(**query):
+        found = all_pages(service, "measurements", **query)
+        return [{key: row[key] for key in rows[0]} for row in found]
+
+    assert kept(limit=7000) == rows
+    assert kept(src="f", limit=1300) == [row for row in rows if row["src"] == "f"]
+    assert kept(src="f", dst="a", limit=99) == [r for r in rows if r["src"] + r["dst"] == "fa"]
+
+
+@pytest.mark.parametrize(
+    ("bad", "reason"),
+    [
+        (ROW | {"src": "aa"}, "no node 'aa'. Did you mean 'a'"),
+        (ROW | {"dst": "a"}, "to itself"),
+        (ROW | {"dst": 7}, "not text"),
+        (ROW | {"delay_ms": "12"}, "delay_ms is '12'"),
+        (ROW | {"delay_ms": True}, "delay_ms is True"),
+        (ROW | {"delay_ms": 10**400}, "delay_ms is 1000"),
+        (ROW | {"loss": 5}, "loss is 5"),
+        (ROW | {"sent": 2.5}, "whole number"),
+        (ROW | {"time": "yesterday"}, "ISO 8601"),
+        (ROW | {"time": 1.7e12}, "not milliseconds"),
+        (ROW | {"tiem": 1}, "Did you mean 'time'"),
+        ({"src": "a", "dst": "b"}, "delay_ms is missing"),
+        ([], "not an object"),
+    ],
+)
+def test_a_batch_with_a_bad_row_is_refused_whole_by_row(service, bad, reason):
+    reply = service.push([ROW, bad, ROW, bad])
+    assert reply.status_code == 422
+    assert [problem["row"] for problem in reply.json()["rows"]] == [2, 4]
+    assert reason in reply.json()["error"]
+    assert service.read("measurements")["measurements"] == []
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"",
+        b"{}",
+        b"\xff\xfe\xff",
+        b"[" * 100_000,
+        b'[{"src": "a", "dst": "b", "delay_ms": NaN}]',
+        b'[{"src": "\\ud800", "dst": "b", "delay_ms": 1}]',
+    ],
+    ids=lambda body: repr(body[:20]),
+)
+def test_a_malformed_body_gets_a_reason(service, body):
+    reply = service.post("/api/v1/measurements", content=body, headers=JSON)
+    assert reply.status_code in (400, 422)
+    assert reply.json()["error"]
+
+
+def test_retried_rows_with_times_are_stored_once_however_they_are_batched(service):
+    rows = every_pair(time="2024-05-01T12:00:00+02:00")
+    assert service.push(rows[:20]).json() == {"stored": 20, "repeated": 0}
+    assert service.push(rows[10:]).json() == {"stored": 10, "repeated": 10}
+    assert {row["time"] for row in all_pages(service, "measurements")} == {1714557600}
+
+
+def test_probes_in_the_same_second_are_all_kept(service):
+    pings = [ROW | {"time": 1e9, "delay_ms": delay} for delay in (12, 12, 13)]
+    assert service.push(pings).json()["stored"] == 3
+    assert service.push(pings).json()["stored"] == 0
+
+
+def test_a_retried_batch_without_times_is_stored_once_even_across_a_restart(tmp_path, monkeypatch):
+    with Service(configure(tmp_path)) as service:
+        assert [service.push([ROW]).json()["stored"] for _ in range(2)] == [1, 0]
+    later = time.time() + 600
+    monkeypatch.setattr(time, "time", lambda: later)
+    with Service(configure(tmp_path)) as service:
+        assert service.push([ROW]).json()["stored"] == 0
+        later += 60
+        assert service.push([ROW]).json()["stored"] == 1
+
+
+def test_an_idempotency_key_tells_a_retry_from_a_repeat(service):
+    stored = [service.push([ROW], **{"Idempotency-Key": key}).json()["stored"] for key in "xxy"]
+    assert stored == [1, 0, 1]
+    assert service.push([ROW, ROW], **{"Idempotency-Key": "x"}).status_code == 409

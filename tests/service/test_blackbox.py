@@ -1,0 +1,163 @@
+import os
+import shutil
+import subprocess
+import threading
+import time
+from contextlib import ExitStack, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import httpx
+import pytest
+from serving import Service, configure, eventually, free_address
+
+from netkrig.formats.lists import Address
+from netkrig.service.blackbox import BlackboxProber
+from netkrig.service.config import BlackboxConfig
+
+HOSTS = {"a": "127.0.0.1", "b": "127.0.0.2", "c": "127.0.0.3"}
+EXPORTER = shutil.which("prometheus-blackbox-exporter") or shutil.which("blackbox_exporter")
+
+
+def reply(success, rtt, setup=1e-4):
+    phases = {"resolve": 1e-5, "rtt": rtt, "setup": setup}
+    lines = [f'probe_icmp_duration_seconds{{phase="{name}"}} {s}' for name, s in phases.items()]
+    return 200, "\n".join(["probe_duration_seconds 0.9", *lines, f"probe_success {success}\n"])
+
+
+class Exporter(BaseHTTPRequestHandler):
+    def do_GET(self):
+        mock, site = self.server.mock, self.server.site
+        mock.asked.append((site, self.path))
+        status, text = mock.answer(site, self.path)
+        with suppress(ConnectionError):
+            self.send_response(status)
+            self.send_header("Location", "/elsewhere")
+            self.end_headers()
+            self.wfile.write(text.encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mock():
+    """An exporter for each site. They answer with `mock.answer(site, path)`."""
+    mock = SimpleNamespace(asked=[], exporters={})
+    with ExitStack() as stack:
+        for site in HOSTS:
+            server = stack.enter_context(ThreadingHTTPServer(("127.0.0.1", 0), Exporter))
+            server.mock, server.site = mock, site
+            mock.exporters[site] = f"127.0.0.1:{server.server_port}"
+            threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+            stack.callback(server.shutdown)
+        yield mock
+
+
+def prober(exporters, **keys):
+    addresses = {site: Address(host, exporters[site]) for site, host in HOSTS.items()}
+    return BlackboxProber(BlackboxConfig.model_validate({"addresses": "unused", **keys}), addresses)
+
+
+def test_packets_give_a_median_and_a_loss_and_a_failure_is_never_a_delay(mock):
+    replies = iter([reply(1, 0.010), reply(0, 0), reply(1, 0.012), reply(1, 0.5), reply(0, 0)])
+    mock.answer = lambda *_: next(replies)
+    (row,), exporters = prober(mock.exporters).probe([("a", "b")], 30)
+    assert row[1:] == ("a", "b", 12, 0.4, 5)
+    assert exporters == {"a": None}
+    assert set(mock.asked) == {("a", "/probe?module=icmp&target=127.0.0.2")}
+
+
+@pytest.mark.parametrize(
+    ("answer", "reason"),
+    [
+        ((302, ""), "redirect"),
+        ((400, 'Unknown module "icmp"'), "Unknown module"),
+        ((200, "probe_success 1\nprobe_duration_seconds 0.1"), "not an ICMP probe"),
+        ((200, "probe_success {"), "not an ICMP probe"),
+        ((200, "#" * 100_000), "too long"),
+        (reply(0, 0, setup=0), "sent no packet"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_an_exporter_that_does_not_probe_gives_no_row(mock, answer, reason):
+    mock.answer = lambda *_: answer
+    rows, exporters = prober(mock.exporters).probe([("a", "b")], 30)
+    assert rows == []
+    assert reason in exporters["a"]
+    assert len(mock.asked) == 1
+
+
+def test_paths_are_probed_at_once_and_a_hung_exporter_holds_up_no_other(mock):
+    together, release = threading.Barrier(2), threading.Event()
+
+    def answer(site, _):
+        release.wait(30) if site == "c" else together.wait(10)
+        return reply(1, 0.01)
+
+    mock.answer = answer
+    pairs = [("c", "a"), ("a", "b"), ("a", "c")]
+    rows, exporters = prober(mock.exporters, packets=1).probe(pairs, 1)
+    release.set()
+    assert [(row.src, row.dst) for row in rows] == pairs[1:]
+    assert "no answer" in exporters["c"]
+
+
+def test_proxies_in_the_environment_are_not_used(mock, monkeypatch):
+    monkeypatch.setenv("http_proxy", f"http://{free_address()}")
+    monkeypatch.setenv("no_proxy", "")
+    mock.answer = lambda *_: reply(1, 0.01)
+    assert prober(mock.exporters).probe([("a", "b")], 30).rows
+
+
+def test_a_dead_exporter_is_stale_and_a_dead_target_is_down(mock, tmp_path):
+    (tmp_path / "net.csv").write_text("from,to\na,b\nb,c\n")
+    hosts = "".join(f"{site},{host},{mock.exporters[site]}\n" for site, host in HOSTS.items())
+    (tmp_path / "hosts.csv").write_text(f"node,address,exporter\n{hosts}")
+
+    def after(answer):
+        mock.answer = answer
+        service.engine.epoch(time.time() + 1)
+        rows, alerts = service.read("estimates")["estimates"], service.read("alerts")
+        stale = [row["src"] + row["dst"] for row in rows if row["stale"]]
+        return alerts["status"], stale, [path["src"] + path["dst"] for path in alerts["down"]]
+
+    def b_is_dead(site, _):
+        return (503, "") if site == "b" else reply(1, 0.01)
+
+    def c_is_cut_off(_, path):
+        return reply(0, 0) if path.endswith(HOSTS["c"]) else reply(1, 0.01)
+
+    with Service(configure(tmp_path, "[blackbox]", 'addresses = "hosts.csv"')) as service:
+        assert after(lambda *_: reply(1, 0.01)) == ("healthy", [], [])
+        assert after(b_is_dead) == ("degraded", ["bc"], [])
+        assert 'netkrig_exporter_up{site="b"} 0' in service.get("/metrics").text
+        assert {row["loss"] for row in service.read("measurements")["measurements"]} == {0}
+        assert after(lambda *_: reply(1, 0.01)) == ("healthy", [], [])
+        assert after(c_is_cut_off)[::2] == ("alert", ["ac", "bc"])
+
+
+@pytest.mark.skipif(
+    not EXPORTER or os.geteuid(), reason="needs blackbox_exporter, and root to ping"
+)
+def test_the_real_exporter(tmp_path):
+    address, modules = free_address(), tmp_path / "blackbox.yml"
+    modules.write_text("modules: {icmp: {prober: icmp}}")
+    command = [EXPORTER, f"--config.file={modules}", f"--web.listen-address={address}"]
+    real = prober(dict.fromkeys(HOSTS, address))
+
+    def listening():
+        with suppress(httpx.TransportError):
+            return httpx.get(f"http://{address}/", trust_env=False)
+
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as exporter:
+        try:
+            eventually(listening)
+            (row,) = real.probe([("a", "b")], 30).rows
+        finally:
+            exporter.kill()
+    assert 0 < row.delay_ms < 1000
+    assert (row.loss, row.sent) == (0, 5)
+    rows, exporters = real.probe([("a", "b")], 30)
+    assert rows == []
+    assert "unreachable" in exporters["a"]
