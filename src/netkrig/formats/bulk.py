@@ -16,10 +16,10 @@ import polars as pl
 from netkrig.formats.cells import trim
 from netkrig.formats.frames import FrameGrid, own_categories
 from netkrig.formats.headings import DST, SRC, find_columns
-from netkrig.formats.rows import Start, check_cells, is_filler
+from netkrig.formats.rows import TOTALS, Start, check_cells, filler_notes, is_filler
 from netkrig.formats.source import Source
 from netkrig.formats.table import Table
-from netkrig.network.types import Flags
+from netkrig.network.types import Ints
 
 _BARE_NUMBER = re.compile(r"(-?\d+(\.\d+)?([eE][+-]?\d+)?|NaN|nan)?")
 
@@ -51,16 +51,15 @@ def read_in_bulk(source: Source, delimiter: str, start: Start) -> Table | None:
         return None
     if any(cells.null_count() < len(frame) for cells in frame.get_columns()[len(header) :]):
         return None
-    keep = _data_rows(frame, header)
+    filler, counted = _find_filler(frame, header)
     lines = np.arange(first_line, first_line + len(frame), dtype=np.int32)
-    if keep is not None:
+    above = [line for line, _ in start.rows if line < first_line]
+    notes = source.notes + filler_notes(source.name, above + lines[counted].tolist())
+    keep = np.ones(len(frame), bool)
+    keep[filler] = False
+    if len(filler):
         frame, lines = frame.filter(keep), lines[keep]
-
-    def as_typed(column: int) -> pl.Series:
-        cells = split(plain, columns=[column]).to_series()
-        return cells if keep is None else cells.filter(keep)
-
-    grid, notes = FrameGrid(frame, as_typed), list(source.notes)
+    grid = FrameGrid(frame, lambda column: split(plain, columns=[column]).to_series().filter(keep))
     return Table(source.name, header, grid, lines, sample, notes, start.title, start.header_line)
 
 
@@ -93,18 +92,23 @@ def _likely_types(header: list[str], sample: list[list[str]], numbers: bool = Tr
     return types
 
 
-def _data_rows(frame: pl.DataFrame, header: list[str]) -> Flags | None:
-    """Return which rows are not filler, or None if all of them are data."""
+def _find_filler(frame: pl.DataFrame, header: list[str]) -> tuple[Ints, list[int]]:
+    """Return the rows that are not data, and those among them that are not blank either."""
     first = frame.to_series(0)
     suspect = first.is_null()
     if not first.dtype.is_numeric():
-        text = first.cast(pl.String).str.strip_chars(" \t\xa0\ufeff")
-        suspect |= text.is_in(["", header[0]]) | text.str.contains("^(#|---|===|:--)")
-    if not suspect.any():
-        return None
-    keep = np.ones(len(frame), bool)
-    rows = frame.filter(suspect).cast(pl.String).iter_rows()
-    keep[suspect.arg_true()] = [
-        not is_filler([trim(cell or "") for cell in row], header) for row in rows
-    ]
-    return keep
+        # Anything that `is_filler` might say yes to; it has the last word.
+        words = "|".join(map(pl.escape_regex, (header[0], *TOTALS)))
+        pattern = rf"(?i)^[\s\u{{feff}}]*(#|---|===|:--|({words})?\s*$)"
+        if first.dtype == pl.String:
+            suspect |= first.str.contains(pattern)
+        else:
+            texts = first.unique().cast(pl.String)
+            suspect |= first.is_in(texts.filter(texts.str.contains(pattern)).to_list())
+    filler = {}
+    for at, row in zip(
+        suspect.arg_true(), frame.filter(suspect).cast(pl.String).iter_rows(), strict=True
+    ):
+        if is_filler(cells := [trim(cell or "") for cell in row], header):
+            filler[at] = any(cells)
+    return np.array(list(filler), np.int64), [at for at, filled in filler.items() if filled]

@@ -6,6 +6,8 @@ A `Grid` only holds the cells, and may hand over already read those that need no
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice, zip_longest
 from typing import NamedTuple, Protocol
@@ -13,6 +15,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from netkrig.network.types import Flags, Floats, Ints
+
+_INVISIBLE = re.compile(r"[\0\ufeff\u200b\u200e\u200f]|\x1b\[[\d;]*m")
 
 
 class Labels(NamedTuple):
@@ -103,5 +107,7 @@ def unread(cells: Labels) -> Mixed:
 
 
 def trim(cell: str) -> str:
-    """Drop the spaces around a cell, the invisible ones that pasting leaves included."""
-    return cell.strip() if cell.isascii() else cell.strip().strip("\ufeff\u200b\u200e").strip()
+    """Drop the spaces around a cell, and the differences that pasting leaves but no one can see."""
+    if cell.isascii() and cell.isprintable():
+        return cell.strip()
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).replace("\xa0", " ").strip()

@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][@-~\x80-\xff]{0,200}")
+_WORD = re.compile(rb"[A-Za-z\x80-\xff][@-~\x80-\xff]*")
 _LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHERS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "koi8_r"]
 
@@ -42,7 +42,10 @@ def to_utf8(data: bytes, name: str, encoding: str | None, notes: list[str]) -> b
     if encoding is None and (declared := _DECLARED.match(data)):
         encoding = declared[1].decode()
     if encoding is None:
-        encoding, example = _guess_code_page(data)
+        words = _foreign_words(data)
+        if sum(map(_is_utf8, words)) >= len(words) / 2:
+            return _mend(data, name, notes)
+        encoding, example = _guess_code_page(words)
         notes.append(
             f"{name} is not UTF-8 and was read as {encoding}, giving {example!r}. "
             "If that looks wrong, name the code page with --encoding."
@@ -73,9 +76,24 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _guess_code_page(data: bytes) -> tuple[str, str]:
+def _foreign_words(data: bytes) -> list[bytes]:
+    """Return the first distinct words that hold a byte outside ASCII."""
+    step = 1 << 16
+    blocks = (data[at : at + step] for at in range(0, len(data), step))
+    found = (word for block in blocks if not block.isascii() for word in _WORD.findall(block))
+    return list(dict.fromkeys(islice((word for word in found if not word.isascii()), 2000)))
+
+
+def _mend(data: bytes, name: str, notes: list[str]) -> bytes:
+    """Read UTF-8 into which a few bytes of a Western code page have been pasted."""
+    text = data.decode(errors="surrogateescape")
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    notes.append(f"{name} is UTF-8 but for a few bytes, which were read as cp1252.")
+    return text.translate(strays).encode()
+
+
+def _guess_code_page(words: list[bytes]) -> tuple[str, str]:
     """Return the likeliest legacy encoding and a word as it reads in it."""
-    words = list(dict.fromkeys(word[0] for word in islice(_FOREIGN_WORD.finditer(data), 2000)))
     sample = b" ".join(words)
     # Statistical detectors misjudge a few accented names, so Latin text is settled by spelling.
     oddities = {page: _oddities(sample.decode(page, "replace")) for page in _LATIN}
@@ -85,7 +103,7 @@ def _guess_code_page(data: bytes) -> tuple[str, str]:
 
         best = from_bytes(sample, cp_isolation=_OTHERS).best()
         page = best.encoding if best else page
-    return page, words[0].decode(page, "replace")
+    return page, words[0].decode(page, "replace")[:40]
 
 
 def _oddities(text: str) -> int:

@@ -34,8 +34,8 @@ def json_records(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     A broken line of JSON Lines, such as the last of a file still being written, is skipped and
     noted in `source.notes`.
     """
-    first_line = source.head.lstrip().partition("\n")[0].rstrip()
-    one_a_line = first_line.startswith("{") and _parse(first_line) is not None
+    lines = [line for line in source.head.split("\n") if line.startswith(("{", "["))][:2]
+    one_a_line = any(isinstance(_parse(line), dict) for line in lines) and lines[0][0] == "{"
     return _by_line(source) if one_a_line else _in_a_row(source)
 
 
@@ -45,7 +45,7 @@ def _by_line(source: Source) -> Iterator[tuple[int, dict[str, Any]]]:
     for line, content in enumerate(io.BytesIO(data), 1):
         if len(content) > 2 * limits.MAX_DEPTH:
             _check(content, f"{source.name}, line {line},")
-        if isinstance(record := _parse(content.decode()), dict):
+        if isinstance(record := _parse(content.decode().rstrip().removesuffix(",")), dict):
             yield line, record
         elif content.strip():
             broken.append(line)

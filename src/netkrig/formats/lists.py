@@ -96,12 +96,13 @@ def read_groups(
     with _opened(location, encoding, notes, ("group", "src", "dst")) as table:
         column = table.require("group", "groupname", "name", "label", "set", "region", "provider")
         members: dict[str, list[int]] = {}
+        spelling: dict[str, str] = {}
         for row, name in enumerate(table.text(column)):
             if name in ("", "mean"):
                 raise InputError(
                     f"{table.where(row)}: a group cannot be called {name!r}. Rename it."
                 )
-            members.setdefault(name, []).append(row)
+            members.setdefault(spelling.setdefault(name.casefold(), name), []).append(row)
         if not members:
             raise InputError(f"{table.name} has a header but no groups. Add a row for each member.")
         ends = table.find(*SRC), table.find(*DST)

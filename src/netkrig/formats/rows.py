@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,16 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.formats import limits
 from netkrig.formats.cells import TextGrid
-from netkrig.formats.headings import count_known, find_header
+from netkrig.formats.headings import count_known, find_header, parse_heading
+from netkrig.formats.numbers import parse_number, unit_named
 from netkrig.formats.skipped import count_note
 from netkrig.formats.table import SAMPLE_ROWS, Table
 
 Row = tuple[int, list[str]]
 """A line number and the trimmed cells that start there."""
+
+TOTALS = ("total", "total:", "totals", "grand total", "sum", "average", "avg", "mean")
+"""What people call the row or column of totals that they add to a table."""
 
 
 class Start(NamedTuple):
@@ -42,18 +47,43 @@ def read_start(rows: Iterator[Row], name: str) -> Start:
     elif below and below[0][1][0] in header and all(row[len(header) :] for _, row in below):
         # R, and people aligning a matrix by hand, leave out the corner above the rows' names.
         header = ["", *header] if header[0] else header
+    if len(below) > 1 and _is_row_of_units(below[0][1], below[1][1]):
+        units = zip_longest(header, below.pop(0)[1][: len(header)], fillvalue="")
+        header = [_with_unit(text, _unit(cell)) for text, cell in units]
     title = " ".join(cell for _, cells in first[:at] for cell in cells if cell)
     return Start(title, line, header, below)
 
 
+def _unit(cell: str) -> str | None:
+    return unit_named(cell.strip("()[]"))
+
+
+def _with_unit(heading: str, unit: str | None) -> str:
+    return heading if unit in (None, parse_heading(heading).unit) else f"{heading} ({unit})"
+
+
+def _is_row_of_units(cells: list[str], following: list[str]) -> bool:
+    """Tell units below a header from nodes called "ms" or "us": numbers follow units."""
+    units = [below for cell, below in zip(cells, following, strict=False) if _unit(cell)]
+    wordless = all(_unit(cell) or not re.search(r"\w", cell) or cell == "UTC" for cell in cells)
+    return wordless and bool(units) and all(map(parse_number, units))
+
+
 def is_filler(cells: list[str], header: list[str]) -> bool:
-    """Tell whether a row is blank, a comment, a ruled line, or the header over again."""
+    """Tell whether a row is blank, a comment, a ruled line, a total, or the header over again."""
     first = cells[0] if cells else ""
     if first.startswith("#"):
         return first[1:2] in " #" or (len(header) > 1 and not any(cells[1:]))
     if not first or first[:3] in ("---", "===", ":--"):
         return not any(cell.strip("-=:+") for cell in cells) or cells == header
+    if first.casefold() in TOTALS and first not in header and len(header) > 1:
+        return not any(cell[:1].isalpha() for cell in cells[1:])
     return cells == header and count_known(header) > 0
+
+
+def filler_notes(name: str, lines: list[int], place: str = "line") -> list[str]:
+    what = "skipped {rows} of comments, totals or repeated headings"
+    return [count_note(name, what, lines, place)] if lines else []
 
 
 def table_of_rows(rows: Iterable[Row], name: str, notes: list[str], place: str = "line") -> Table:
@@ -61,11 +91,12 @@ def table_of_rows(rows: Iterable[Row], name: str, notes: list[str], place: str =
     remaining = iter(rows)
     start = read_start(remaining, name)
     header, width = start.header, len(start.header)
-    lines, overlong = array("i"), []
+    lines, filler, overlong = array("i"), list[int](), []
 
     def data() -> Iterator[list[str]]:
         for line, cells in chain(start.rows, remaining):
             if is_filler(cells, header):
+                filler.extend([line] * any(cells))
                 continue
             if any(cells[width:]):
                 _check_overflow(cells, width, f"{name}, {place} {line}")
@@ -75,6 +106,7 @@ def table_of_rows(rows: Iterable[Row], name: str, notes: list[str], place: str =
             yield cells[:width]
 
     grid = TextGrid(data())
+    notes += filler_notes(name, filler, place)
     if overlong:
         notes.append(count_note(name, "ignored text past the last column in {rows}", overlong))
     sample = [cells for _, cells in start.rows if not is_filler(cells, header)]

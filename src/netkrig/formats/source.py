@@ -32,7 +32,7 @@ _BINARY: dict[bytes, Kind] = {
     b"\xd0\xcf\x11\xe0": "workbook",
     b"PAR1\x15": "parquet",
 }
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*[,\]]))')
+_JSON = re.compile(r'(\s*+(#|//|```).*+)*+\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*[,\]]))')
 _XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|graphml|html)", re.IGNORECASE)
 _NOT_DATA = re.compile(r"[._~]|(readme|licen[cs]e|thumbs\.db|desktop\.ini)\b", re.IGNORECASE)
 _STEP = 1 << 22
@@ -151,7 +151,7 @@ def source_from_bytes(
     """Decompress and decode a file's bytes."""
     source = Source(name, _decompress(data, name), path)
     if not _binary_kind(source.data):
-        if b"\0" in source.data[:4096] and not (marked_encoding(source.data) or encoding):
+        if _is_binary(source.data[:4096]) and not (marked_encoding(source.data) or encoding):
             raise InputError(
                 f"{name} is a binary file of a kind that netkrig does not read. Export it as "
                 "text; for scamper's warts files, use sc_warts2json."
@@ -211,6 +211,11 @@ def check_document_size(count: int, name: str) -> None:
             f"{name} is over the limit of {limits.size(limits.MAX_DOCUMENT_BYTES)} for one "
             "document. Split it, or save it as CSV or JSON Lines."
         )
+
+
+def _is_binary(start: bytes) -> bool:
+    controls = len(re.findall(rb"[\0-\x08\x0e-\x19]", start))
+    return controls > len(start) / 25
 
 
 def _binary_kind(data: bytes) -> Kind | None:

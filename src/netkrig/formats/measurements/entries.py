@@ -72,9 +72,8 @@ def _usable(table: Table, entries: Entries) -> Flags:
             continue
         rows = _rows(entries, found)
         if np.count_nonzero(found) > total / 2 or not (keep := keep & ~found).any():
-            shown = ", ".join(
-                table.grid.labels(c).at(rows[0]) for c in range(len(table.header))[:6]
-            )
+            columns = range(min(len(table.header), 6))
+            shown = ", ".join(table.grid.labels(column).at(rows[0]) for column in columns)
             raise InputError(
                 f"{table.where(rows[0])} has {fault} ({shown[:120]}), as do most rows. "
                 "Correct them, or say which column is which with --columns."

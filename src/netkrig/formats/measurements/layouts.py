@@ -8,7 +8,7 @@ import numpy as np
 
 from netkrig.errors import InputError, suggest
 from netkrig.formats.cells import Labels
-from netkrig.formats.headings import DST, SRC, parse_heading
+from netkrig.formats.headings import DST, KNOWN, SRC, parse_heading
 from netkrig.formats.measurements.entries import Entries, to_measurements
 from netkrig.formats.measurements.long import read_long
 from netkrig.formats.measurements.moments import find_time
@@ -17,6 +17,7 @@ from netkrig.formats.measurements.spread import pair_columns, read_matrix, read_
 from netkrig.formats.measurements.values import metric_named
 from netkrig.formats.numbers import is_nothing, parse_number
 from netkrig.formats.output import unguard
+from netkrig.formats.rows import TOTALS
 from netkrig.formats.table import Table
 from netkrig.network.measurements import Measurements
 
@@ -94,30 +95,40 @@ def _as_wide(table: Table, options: Options) -> Entries | None:
 
 def _as_matrix(table: Table, options: Options) -> Entries | None:
     """Read a matrix if some column lists names that also head columns, or the corner says so."""
-    names = {target_heading(table, column)[0] for column in range(len(table.header))} - {""}
-    last = len(table.header) - 1
-    # Beside a column of times the names come second, and pandas puts its index last.
-    for side in dict.fromkeys((0, min(1, last), last)):
-        listed = {row[side] for row in table.sample if side < len(row)} - {""}
-        listed |= {unguard(name) for name in listed}
-        shared = len(listed & names - {table.header[side]})
-        if (
-            shared >= max(min(len(listed), len(names) - 1) / 2, 1)
-            and table.header[side] not in listed
-        ):
-            break
-    else:
+    side = _side_naming_columns(table)
+    if side is None:
         side = table.find(*SRC) or 0
         words = set(parse_heading(table.header[side]).words)
         corner = not words or words & {"src", "source", "from"}
         if options.format != "matrix" and (not corner or _looks_wide(table, side)):
             return None
+    sources = table.labels(side)
     others = set(range(len(table.header))) - {side}
-    time = find_time(table, {side} | {c for c in others if c > max(side, 1) or c > 2})
-    columns = [c for c in sorted(others - set(time)) if table.header[c]]
-    if not columns or (len(columns) < 3 and any(metric_named(table.header[c]) for c in columns)):
+    named = {c for c in others if table.header[c] in sources.texts}
+    time = find_time(table, {side, *named} | {c for c in others if c > 1})
+    columns = [
+        column
+        for column in sorted(others - set(time))
+        if column in named or table.header[column].casefold() not in ("", *TOTALS)
+    ]
+    # src,delay_ms is a long table that lacks a column, not a matrix with a node called delay_ms.
+    if not columns or any(
+        parse_heading(table.header[c]).key in KNOWN for c in set(columns) - named
+    ):
         return None
-    return read_matrix(table, table.labels(side), columns, table.header[side], time, options)
+    return read_matrix(table, sources, columns, table.header[side], time, options)
+
+
+def _side_naming_columns(table: Table) -> int | None:
+    names = {target_heading(table, c)[0].casefold() for c in range(len(table.header))} - {""}
+    last = len(table.header) - 1
+    # Beside a column of times the names come second, and pandas puts its index last.
+    for side in (0, min(1, last), last):
+        listed = {unguard(row[side]).casefold() for row in table.sample if side < len(row)}
+        enough = max(min(len(listed), len(names) - 1) / 2, 1)
+        if table.header[side].casefold() not in listed - {""} and len(listed & names) >= enough:
+            return side
+    return None
 
 
 def _looks_wide(table: Table, side: int) -> bool:

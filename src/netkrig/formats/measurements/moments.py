@@ -141,7 +141,7 @@ def _read_numbers(table: Table, column: int, order: Order | None, zone: tzinfo |
         return np.round(values, 6)
     if (unit := table.unit(column)) in SCALES["delay"] and high < 1e9:
         return convert(values, SCALES["delay"][unit] / 1e3)
-    if low > 36526 and high < 55000 and _are_days(values):
+    if low > 36526 and high < 55000 and _are_days(values, table.header[column]):
         table.notes.append(f"{table.name}: times like {first} were read as a spreadsheet's dates.")
         days, codes = np.unique(np.round((values - _SPREADSHEET_DAYS) * 86400), return_inverse=True)
         clocks = Labels([str(moment) for moment in days.astype("datetime64[s]")], codes)
@@ -149,10 +149,9 @@ def _read_numbers(table: Table, column: int, order: Order | None, zone: tzinfo |
     return values
 
 
-def _are_days(values: Floats) -> bool:
-    """Tell days from seconds since midnight, which would not stay within a minute or so."""
-    distinct = np.unique(values[np.isfinite(values)])
-    return bool((distinct % 1).any() and np.median(np.diff(distinct, append=distinct[-1])) < 1)
+def _are_days(values: Floats, heading: str) -> bool:
+    """Tell a spreadsheet's days, for the years 2000 to 2050, from seconds since some start."""
+    return bool((values % 1 > 0).any()) or parse_heading(heading).key in ("date", "day")
 
 
 def _read_dates(table: Table, mixed: Mixed, order: Order | None, zone: tzinfo | None) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf, nan
 from statistics import median
 from typing import Any, NamedTuple
@@ -39,34 +39,33 @@ def read_scamper(source: Source, options: Options) -> Measurements:
 
 
 def _atlas_ping(record: dict[str, Any]) -> Ping:
-    # The record's own min, avg and max are -1 with no reply, and a duplicate has an RTT too.
+    ends, time = atlas_ends(record), float(record["timestamp"])
+    if "result" not in record:  # only a summary, whose avg is -1 with no reply
+        return Ping(
+            ends, time, int(record["sent"]), _rtts([record["avg"]]) * min(int(record["rcvd"]), 1000)
+        )
     packets = [packet for packet in record["result"] if "dup" not in packet]
-    rtts = [packet["rtt"] for packet in packets if "late" not in packet and _is_rtt(packet)]
+    rtts = _rtts(packet.get("rtt") for packet in packets if "late" not in packet)
     # A packet that the probe failed to send was not lost by the network.
-    unsent = sum("error" in packet for packet in packets)
-    sent = int(record.get("sent", len(packets) - unsent)) if unsent < len(packets) else 0
-    return Ping(atlas_ends(record), float(record["timestamp"]), sent, rtts)
+    tried = sum("error" not in packet for packet in packets)
+    return Ping(ends, time, int(record.get("sent", tried)) if tried else 0, rtts)
 
 
 def _scamper_ping(record: dict[str, Any]) -> Ping:
     ends = scamper_ends(record)
     echo = record.get("method", "icmp-echo") == "icmp-echo"
-    first_replies: dict[int, float] = {}
+    first_replies: dict[int, Any] = {}
     for at, reply in enumerate(record.get("responses", [])):
         # A router's "unreachable" is listed as a response, with the time that it took.
-        from_target = plain_address(reply.get("from", ends[1])) == ends[1]
-        if (
-            _is_rtt(reply)
-            and from_target
-            and not (echo and reply.get("icmp_type", 0) not in _ECHO_REPLIES)
-        ):
-            first_replies.setdefault(reply.get("seq", at), reply["rtt"])
-    time = record["start"]["sec"] + record["start"].get("usec", 0) / 1e6
-    return Ping(ends, time, int(record["ping_sent"]), list(first_replies.values()))
+        refused = echo and int(reply.get("icmp_type", 0)) not in _ECHO_REPLIES
+        if plain_address(reply.get("from", ends[1])) == ends[1] and not refused:
+            first_replies.setdefault(reply.get("seq", at), reply.get("rtt"))
+    time = int(record["start"]["sec"]) + int(record["start"].get("usec", 0)) / 1e6
+    return Ping(ends, time, int(record["ping_sent"]), _rtts(first_replies.values()))
 
 
-def _is_rtt(packet: dict[str, Any]) -> bool:
-    return isinstance(packet.get("rtt"), int | float) and 0 < packet["rtt"] < inf
+def _rtts(given: Iterable[Any]) -> list[float]:
+    return [float(rtt) for rtt in given if rtt is not None and 0 < float(rtt) < inf]
 
 
 def _read(
@@ -84,7 +83,7 @@ def _read(
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             broken.append(line)
             continue
-        if all(ping.ends) and 0 <= ping.time < inf:
+        if all(ping.ends) and 0 <= ping.time < 1e11:
             names += ping.ends
             rows.append(
                 (

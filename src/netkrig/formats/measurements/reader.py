@@ -133,7 +133,7 @@ def _detect_tool(source: Source) -> str:
     if re.search(r'"(resultType|errorType)"\s*:', source.head):
         return "prometheus"
     for _, record in islice(json_records(source), 3):
-        if "prb_id" in record and "result" in record:
+        if "prb_id" in record and {"result", "rcvd"} & set(record):
             return "atlas"
         if record.get("type") == "cycle-start" or {"type", "version", "start"} <= set(record):
             return "scamper"

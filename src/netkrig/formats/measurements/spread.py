@@ -31,7 +31,7 @@ _SEPARATORS = [
     re.compile(pattern)
     for pattern in (r"<?[-=]*>+|[→↔⇒⟶]", r"(?i)[ _]to[ _]", r"\|", r"--|__|[–—~]| - ", *",/:_- ")
 ]
-_BRACKETED = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]")
+_BRACKETED = re.compile(r"(.+?) ?[(\[（]([^()\[\]]+)[)\]）]")
 _WORDS = r"(?:delay|latency|rtt|owd|loss)"
 _UNIT = r"(?:[mµμun]?s|seconds|pct|percent|%)"
 _SUFFIXED = re.compile(rf"(?i)(.+?)[ _:]({_WORDS}(?:[ _]{_UNIT})?|{_UNIT})")
@@ -87,7 +87,10 @@ def read_matrix(
     options: Options,
 ) -> Entries:
     """Read a row for each source and a column for each destination, leaving out the diagonal."""
-    targets, labels = zip(*(target_heading(table, column) for column in columns), strict=True)
+    headed, labels = zip(*(target_heading(table, column) for column in columns), strict=True)
+    # A header in capitals still names the nodes that the side does.
+    spelling = {name.casefold(): name for name in sources.texts} | {n: n for n in sources.texts}
+    targets = [spelling.get(name) or spelling.get(name.casefold(), name) for name in headed]
     described = {c: f"{label} {corner}" for c, label in zip(columns, labels, strict=True)}
     number = {name: at for at, name in enumerate(targets)}
     own = np.array([number.get(name, -1) for name in sources.texts])[sources.codes]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import chain, islice, pairwise
-from typing import TYPE_CHECKING
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -12,33 +13,48 @@ from netkrig.formats.networks.cells import join_names
 from netkrig.formats.output import Destination
 from netkrig.formats.writers.rows import write_rows
 from netkrig.network.links import Topology
+from netkrig.network.routes import Route, all_return
 
-if TYPE_CHECKING:
-    from netkrig.network.build import Route
-
-_PREVIEW = 200_000
-"""How many routes are looked at to see which columns are needed."""
+_BATCH = 50_000
 
 
-def write_routes(destination: Destination, routes: Iterable[Route]) -> None:
+def write_routes(
+    destination: Destination, routes: Iterable[Route], *, round_trip: bool = False
+) -> None:
     """Write `src,dst,hops`, with `links` in its place or beside it if routes are known that way."""
-    remaining = iter(routes)
-    first = list(islice(remaining, _PREVIEW))
-    links = any(route.links and not route.hops for route in first)
-    hops = any(route.hops for route in first) or not links
+    # The last route may be the first to need a column, so all are set aside before any is written.
+    with tempfile.SpooledTemporaryFile(max_size=64 << 20) as spool:
+        needed: set[str] = set()
+        batches, remaining = 0, iter(routes)
+        while batch := list(islice(remaining, _BATCH)):
+            needed |= _columns_needed(batch, round_trip)
+            pickle.dump(batch, spool)
+            batches += 1
+        columns = [name for name in _CELLS if name in needed]
+        columns = columns if {"hops", "links"} & needed else ["hops", *columns]
+        spool.seek(0)
+        kept = (route for _ in range(batches) for route in pickle.load(spool))
+        rows = ([r.src, r.dst, *(_CELLS[name](r) for name in columns)] for r in kept)
+        write_rows(destination, ["src", "dst", *columns], rows)
 
-    def cells(route: Route) -> list[str]:
-        # Past the preview, a route of the other kind is put in the terms of the column there is.
-        named = route.links or (() if hops else [f"{a}>{b}" for a, b in pairwise(route.hops)])
-        return [
-            route.src,
-            route.dst,
-            *[join_names(route.hops, ">")] * hops,
-            *[join_names(named, "|")] * links,
-        ]
 
-    header = ["src", "dst", *["hops"] * hops, *["links"] * links]
-    write_rows(destination, header, map(cells, chain(first, remaining)))
+_CELLS: dict[str, Callable[[Route], str]] = {
+    "hops": lambda route: join_names(route.hops, ">"),
+    "links": lambda route: join_names(route.links, "|"),
+    "shares": lambda route: "|".join(f"{share:.12g}" for share in route.shares),
+    "round_trip": lambda route: "true",
+}
+
+
+def _columns_needed(routes: list[Route], round_trip: bool) -> set[str]:
+    needed = {
+        "hops": any(route.hops for route in routes),
+        "links": any(route.links and not route.hops for route in routes),
+        "shares": any(route.shares for route in routes),
+        # Links with no ends, and unknown routes, do not show that a route comes back.
+        "round_trip": round_trip and not all_return(routes),
+    }
+    return {name for name, wanted in needed.items() if wanted}
 
 
 def write_topology(destination: Destination, topology: Topology) -> None:
