@@ -214,9 +214,14 @@ BAD = {
     "cut gml": (ZOO_GML[:-3], "GML is broken"),
     "cut json": ('{"nodes": [\n{"id": 1}, ', "line 2"),
     "web page": ("<html><body/></html>", "no GraphML graph"),
-    "xml end": (ZOO_GRAPHML.replace('target="2"', 'target="7"'), "'7', which is not a node"),
+    "xml end": (ZOO_GRAPHML.replace('target="2"', 'target="7"'), "line 11: the link ends at '7'"),
+    "xml weight": (
+        '<graphml><key id="weight"/><graph><node id="a"/><node id="b"/>\n<!-- <edge /> -->\n'
+        '<edge source="a" target="b"><data key="weight">-1</data></edge></graph></graphml>',
+        "line 3: the weight of the link from 'a' to 'b' is negative",
+    ),
     "gml end": (ZOO_GML.replace("target 2", "target 7"), "undefined target 7"),
-    "gml weight": (ZOO_GML.replace("target 2", "target 2 weight -1"), "negative"),
+    "gml weight": (ZOO_GML.replace("target 2", "target 2 weight -1"), "line 9: the weight"),
     "gml word": (ZOO_GML.replace("target 2", 'target 2 weight "high"'), "not a number"),
     "json end": (
         '{"nodes": [{"id": "Oslo"}], "links": [{"source": "Oslo", "target": "Olso"}]}',

@@ -34,6 +34,7 @@ def test_a_link_listed_once_runs_both_ways_and_one_listed_twice_keeps_its_values
         ("from,to,delay_ms\nA,B,1\nB,C,\nA,C,5\n", "A>C"),
         ("from,to\nA,B\nB,C\nA,C\n", "A>C"),
         ("A,B\nB,C\nA,C\n", "A>C"),
+        ("A B\nB C\nA C\n", "A>C"),
         ("A,B,1\nB,C,1\nA,C,5\n", "A>B>C"),
         ("A B 1\nB C 1\nA C 5\n", "A>B>C"),
         ("router,neighbor,IS-IS wide metric\nA,B,1\nB,C,1\nA,C,5\n", "A>B>C"),
@@ -159,6 +160,10 @@ def test_a_list_of_endpoints_makes_every_pair_a_path(tmp_path, text):
     assert len(read_network(tmp_path, round_trip=True).paths) == 3
 
 
+def test_names_of_two_words_are_not_links(tmp_path):
+    assert read_network(write(tmp_path, "New York\nNew Delhi\n")).nodes == ("New Delhi", "New York")
+
+
 def test_endpoints_keep_their_coordinates(tmp_path):
     network = read_network(write(tmp_path, "node,lon,lat\nb,2.5,48\na,,\n"))
     np.testing.assert_array_equal(network.coordinates, [[np.nan, np.nan], [48, 2.5]])
@@ -216,6 +221,7 @@ def test_a_data_frame_is_a_table():
 def test_several_files_make_one_network(tmp_path):
     files = [write(tmp_path, "from,to\nA,B\n", "a.csv"), write(tmp_path, "from,to\nB,C\n", "b.csv")]
     assert routes(read_network(files))["A", "C"] == routes(read_network(tmp_path))["A", "C"]
+    assert "2 files" in notes(read_network(files))
     write(tmp_path, "src,dst,hops\nA,C,A>C\n", "c.csv")
     assert "Give just one" in refusal(tmp_path)
 

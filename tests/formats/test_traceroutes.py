@@ -6,7 +6,7 @@ import random
 import pytest
 from netfiles import links_of, notes, refusal, routes, write
 
-from netkrig import read_network
+from netkrig import predict, read_measurements, read_network
 
 # A trace is written "1 2/3 * 9": hosts of 192.0.2.0/24, with "/" between replies at one hop.
 NET = "192.0.2."
@@ -184,3 +184,19 @@ def test_a_file_names_the_source_that_traceroute_leaves_out(tmp_path):
     for name in ("ams/run.txt", "fra/run.txt", "lon.example.net"):
         write(tmp_path, text(None, NET + "9", "9"), name)
     assert short(read_network(tmp_path)) == ["ams/run>9", "fra/run>9", "lon.example.net>9"]
+
+
+def test_pings_are_named_as_the_same_tools_traces_are(tmp_path):
+    src, dst = NET + "1", NET + "9"
+    reply = {"from": dst, "seq": 0, "rtt": 7.5, "icmp_type": 0}
+    extras = {
+        atlas: {"timestamp": 1700000000, "sent": 1, "result": [{"rtt": 7.5}]},
+        scamper: {"start": {"sec": 1700000000}, "ping_sent": 1, "responses": [reply]},
+    }
+    for tool, extra in extras.items():
+        trace = tool(src, dst, "2 9")
+        ping = json.dumps(json.loads(trace) | extra | {"type": "ping"})
+        path = write(tmp_path, f"{ping}\n{trace}\n")
+        network = read_network(path, round_trip=True)
+        assert list(network.paths) == [(src, dst)]
+        assert predict(network, read_measurements(path)).values == pytest.approx([7.5], abs=0.5)

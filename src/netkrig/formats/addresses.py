@@ -14,7 +14,9 @@ def plain_address(address: str) -> str:
 def atlas_ends(result: Mapping[str, Any]) -> Pair:
     """Name a probe by its public address, which is the one that other probes aim at."""
     src = result.get("from") or result.get("src_addr") or f"probe {result['prb_id']}"
-    return plain_address(src), plain_address(result.get("dst_addr") or result["dst_name"])
+    # Firmware before 4460 says addr and name.
+    dst = result.get("dst_addr") or result.get("addr") or result.get("name") or result["dst_name"]
+    return plain_address(src), plain_address(dst)
 
 
 def scamper_ends(result: Mapping[str, Any]) -> Pair:

@@ -13,6 +13,7 @@ import numpy as np
 
 from netkrig.errors import InputError, suggest
 from netkrig.formats import headings
+from netkrig.formats.cells import trim
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.graph import Link, count
 from netkrig.formats.numbers import SCALES, is_nothing, parse_number
@@ -69,12 +70,12 @@ def node_names(
     nodes: Mapping[Hashable, Attributes], name: str, notes: list[str]
 ) -> dict[Hashable, str]:
     """Name nodes by id or, where the ids are mere serial numbers, by label."""
-    names = {node: str(node).strip() for node in nodes}
+    names = {node: trim(str(node)) for node in nodes}
     if all(re.fullmatch(r"n?-?\d+", text) for text in names.values()):
         for node, attributes in nodes.items():
             found = _by_key(attributes)
             labels = (found[key][0] for key in ("label", "name", "hostname") if key in found)
-            names[node] = str(next(labels, "")).strip() or names[node]
+            names[node] = trim(str(next(labels, ""))) or names[node]
     uses = Counter(names.values())
     repeated = {node: f"{text}#{node}" for node, text in names.items() if uses[text] > 1}
     if repeated:

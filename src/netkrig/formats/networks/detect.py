@@ -8,6 +8,7 @@ from typing import Any
 
 from netkrig.errors import InputError
 from netkrig.formats.documents import json_records
+from netkrig.formats.headings import count_known
 from netkrig.formats.source import Source
 
 TABLE = "table"
@@ -20,6 +21,7 @@ _SIGNS = {
     "isis": r"^[ \t]*(IS-IS Level-\d link-state|LSP ID +PduLen|Level +System ID +Dynamic Hostname)",
     "traceroute": r"^traceroute6? to \S|^ ?1  (\* \*|\S.{0,300}\d ms)",
 }
+_COUPLE = re.compile(r"\s*[^\s,;]+\s+[^\s,;]+\s*")
 _TRIPLE = re.compile(r"\s*\S*[^\s,;]\s+\S*[^\s,;]\s+[-+]?[\d.]+(e[-+]?\d+)?\s*")
 _DECORATION = re.compile(rb"\x1b\[[\d;]*[mK]|^```\w*(?=\r?$)", re.MULTILINE)
 _ABOVE_JSON = re.compile(rb'(?:[^\n,\t]{0,200}\n){1,5}?(?=\[?\s*\{\s*")')
@@ -49,17 +51,21 @@ def detect_format(source: Source) -> str:
     for name, sign in _SIGNS.items():
         if re.search(sign, source.head.replace("\xa0", " "), re.MULTILINE):
             return name
-    lines = [line for line in source.head.split("\n")[:20] if line.strip()[:1] not in "#"]
+    lines = [line[:1000] for line in source.head.split("\n")[:50] if line.strip()[:1] not in "#"]
+    return "rocketfuel" if lines and _lists_links(lines) else TABLE
+
+
+def _lists_links(lines: list[str]) -> bool:
+    """Tell whether these lines are `from to weight`, or `from to`, with no header."""
+    if _BITS.fullmatch("".join(lines)):
+        return False
+    if all(map(_COUPLE.fullmatch, lines)):
+        # Names of two words, like "New York", do not put the same word on both sides.
+        tails, heads = zip(*map(str.split, lines), strict=True)
+        return not set(tails).isdisjoint(heads) and not count_known(lines[0].split())
     # One wrong line should not hide the format: the reader will point to it.
-    triples = [bool(_TRIPLE.fullmatch(line[:1000])) for line in lines]
-    if (
-        triples
-        and triples[0]
-        and sum(triples) >= len(lines) / 2
-        and not _BITS.fullmatch("".join(lines))
-    ):
-        return "rocketfuel"
-    return TABLE
+    triples = [bool(_TRIPLE.fullmatch(line)) for line in lines]
+    return triples[0] and sum(triples) >= len(lines) / 2
 
 
 def _json_format(source: Source) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from netkrig.errors import InputError
@@ -13,8 +14,11 @@ from netkrig.formats.networks.attributes import Edge, add_graph, unknown_end
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.source import Source, check_document_size
 
-_NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
-_GML_TOKEN = re.compile(r'"[^"]*"|#.*|\bgraph\s*\[|[\[\]]|\bmultigraph\s+\d|\bkey(?=\s)')
+_NS = "{http://graphml.graphdrawing.org/xmlns}"
+_XML_EDGE = re.compile(r"<!--.*?-->|<!\[CDATA\[.*?]]>|(<(?:\w+:)?edge[\s/>])", re.DOTALL)
+_GML_TOKEN = re.compile(r'"[^"]*"|#.*|\b(graph|edge)\s*\[|[\[\]\n]|\bmultigraph +\d|\bkey(?=\s)')
+_LINE = "netkrig_line"
+"""The attribute in which a link's line number passes through networkx."""
 # networkx lets these through as they arise, besides its own error.
 _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError)
 
@@ -26,7 +30,10 @@ def read_networkx(graph: Any, draft: Draft, name: str = "the graph") -> None:
         for key in ("node_default", "edge_default")
     )
     nodes = {node: node_default | data for node, data in graph.nodes(data=True)}
-    edges = [Edge(a, b, edge_default | data, name) for a, b, data in graph.edges(data=True)]
+    edges = [
+        Edge(a, b, edge_default | data, f"{name}, line {data[_LINE]}" if _LINE in data else name)
+        for a, b, data in graph.edges(data=True)
+    ]
     add_graph(draft, name, nodes, edges, directed=graph.is_directed())
 
 
@@ -34,12 +41,14 @@ def read_graphml(source: Source, draft: Draft) -> None:
     import networkx
 
     root = _safe_xml(source)
-    graphs = root.findall(f"{{{_NAMESPACE}}}graph")
+    graphs = root.findall(f"{_NS}graph")
     if not graphs:
         raise InputError(f"{source.name} is XML but holds no GraphML graph. Export it as GraphML.")
     if len(graphs) > 1:
         draft.notes.append(f"{source.name}: read the first of its {len(graphs)} graphs.")
-    _relax(root, graphs[0], source.name)
+    _relax_keys(root)
+    _mark_edges(graphs[0], source)
+    _flatten(graphs[0])
     reader = networkx.readwrite.graphml.GraphMLReader(force_multigraph=True)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -61,7 +70,7 @@ def _safe_xml(source: Source) -> Any:
             depth += 1 if event == "start" else -1
             _check_depth(depth, source)
             if not element.tag.startswith("{"):
-                element.tag = f"{{{_NAMESPACE}}}{element.tag}"
+                element.tag = _NS + element.tag
     except DefusedXmlException:
         raise InputError(
             f"{source.name} declares XML entities, which netkrig never expands. "
@@ -72,36 +81,50 @@ def _safe_xml(source: Source) -> Any:
     return element
 
 
-def _relax(root: Any, graph: Any, name: str) -> None:
-    """Rewrite what networkx would refuse or lose, and refuse what it would make up."""
-    for key in root.iter(f"{{{_NAMESPACE}}}key"):
-        key.set("attr.type", "string")  # Numbers are read later, and only those that matter.
+def _relax_keys(root: Any) -> None:
+    """Have networkx take every value as text: only the numbers that matter are read, later."""
+    root.append(root.makeelement(f"{_NS}key", {"id": _LINE}))
+    for key in root.findall(f"{_NS}key"):
+        key.set("attr.type", "string")
         key.set("attr.name", key.get("attr.name", key.get("id", "")))
         if key.get("for", "all") == "all":
             key.set("for", "edge")
-    nodes, edges = (list(graph.iter(f"{{{_NAMESPACE}}}{tag}")) for tag in ("node", "edge"))
-    known = {node.get("id") for node in nodes}
+
+
+def _mark_edges(graph: Any, source: Source) -> None:
+    """Give each edge its line and an id of its own, and refuse one that ends nowhere."""
+    known = {node.get("id") for node in graph.iter(f"{_NS}node")}
+    edges = zip(graph.iter(f"{_NS}edge"), _edge_lines(source.text), strict=False)
+    for number, (edge, line) in enumerate(list(edges), 1):
+        for end in {edge.get("source"), edge.get("target")} - known:
+            raise unknown_end(f"{source.name}, line {line}", end, known)
+        edge.set("id", f"edge {number}")
+        edge.append(edge.makeelement(f"{_NS}data", {"key": _LINE}))
+        edge[-1].text = str(line)
+
+
+def _edge_lines(text: str) -> Iterator[int]:
+    line, counted = 1, 0
+    for match in _XML_EDGE.finditer(text):
+        if match[1]:
+            line, counted = line + text.count("\n", counted, match.start()), match.start()
+            yield line
+
+
+def _flatten(graph: Any) -> None:
+    """Lift nested graphs to the top, and make all edges directed if any is."""
+    nodes, edges = list(graph.iter(f"{_NS}node")), list(graph.iter(f"{_NS}edge"))
+    usual = str(graph.get("edgedefault") == "directed")
+    both = [e for e in edges if e.attrib.pop("directed", usual).lower() not in ("true", "1")]
+    graph.set("edgedefault", "undirected" if len(both) == len(edges) else "directed")
+    if len(both) < len(edges):
+        edges += map(_turned, both)
+    # A node that only holds a nested graph is a group, not a router.
+    ends = {edge.get(end) for edge in edges for end in ("source", "target")}
+    nodes = [node for node in nodes if node.find(f"{_NS}graph") is None or node.get("id") in ends]
     for node in nodes:
         node.attrib.pop("yfiles.foldertype", None)
-    directed = graph.get("edgedefault") == "directed"
-    for number, edge in enumerate(edges, 1):
-        edge.set("id", str(number))
-        for end in {edge.get("source"), edge.get("target")} - known:
-            raise unknown_end(f"{name}, edge {number}", end, known)
-    one_way = [
-        edge.attrib.pop("directed", str(directed)).lower() in ("true", "1") for edge in edges
-    ]
-    if any(one_way):
-        edges += [_turned(edge) for edge, only in zip(edges, one_way, strict=True) if not only]
-    graph.set("edgedefault", "directed" if any(one_way) else "undirected")
-    # Groups are flattened: a node that only holds a nested graph is no router.
-    ends = {edge.get(end) for edge in edges for end in ("source", "target")}
-    nested = f"{{{_NAMESPACE}}}graph"
-    graph[:] = (
-        [n for n in nodes if n.find(nested) is None or n.get("id") in ends]
-        + edges
-        + (graph.findall(f"{{{_NAMESPACE}}}hyperedge"))
-    )
+    graph[:] = [*nodes, *edges, *graph.findall(f"{_NS}hyperedge")]
 
 
 def _turned(edge: Any) -> Any:
@@ -114,26 +137,32 @@ def read_gml(source: Source, draft: Draft) -> None:
     import networkx
 
     check_document_size(len(source.data), source.name)
-    depth = 0
-
-    def relax(token: re.Match[str]) -> str:
-        """Let every graph have parallel links: the Topology Zoo's do without saying so."""
-        nonlocal depth
-        text = token[0]
-        if text[0] == '"':
-            return text.replace("\n", " ")
-        depth += 0 if text[0] == "#" else text.count("[") - text.count("]")
-        _check_depth(depth, source)
-        if text[0] in "mk#":
-            return "edge_key" if text == "key" else ""
-        return f"{text} multigraph 1 " if text[0] == "g" and depth == 1 else text
-
-    text = _GML_TOKEN.sub(relax, source.text).encode("ascii", "xmlcharrefreplace").decode()
+    text = _relax_gml(source).encode("ascii", "xmlcharrefreplace").decode()
     try:
         graph = networkx.parse_gml(text, label=None)
     except (networkx.NetworkXError, *_MALFORMED) as error:
         raise _malformed(source, "GML", error) from None
     read_networkx(graph, draft, source.name)
+
+
+def _relax_gml(source: Source) -> str:
+    """Allow parallel links, which the Topology Zoo has without saying so, and mark their lines."""
+    depth, line = 0, 1
+
+    def rewrite(token: re.Match[str]) -> str:
+        nonlocal depth, line
+        text = token[0]
+        line += text.count("\n")
+        if text.startswith('"'):
+            return text.replace("\n", " ") + "\n" * text.count("\n")
+        if text.startswith(("#", "multigraph")):
+            return ""
+        depth += text.endswith("[") - text.endswith("]")
+        _check_depth(depth, source)
+        added = {"graph": " multigraph 1 ", "edge": f" {_LINE} {line} "}.get(token[1], "")
+        return "edge_key" if text == "key" else text + added
+
+    return _GML_TOKEN.sub(rewrite, source.text)
 
 
 def _check_depth(depth: int, source: Source) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from netkrig.errors import InputError
+from netkrig.formats.cells import trim
 from netkrig.formats.networks.attributes import node_names, unknown_end
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.graph import Link
@@ -51,9 +52,11 @@ def _weights_and_latencies(source: Source) -> tuple[Source | None, Source | None
 
 def _values(source: Source) -> dict[Pair, tuple[float, str]]:
     values: dict[Pair, tuple[float, str]] = {}
-    for row in _rows(source):
-        place, (tail, head, text) = _sized(row, 3, "from to value")
-        value = _number(text, place)
+    rows = list(_rows(source))
+    layout = "from to" if rows and len(rows[0][1]) == 2 else "from to value"
+    for row in rows:
+        place, (tail, head, *text) = _sized(row, layout)
+        value = _number(text[0], place) if text else 1.0
         first, first_place = values.setdefault((tail, head), (value, place))
         if first != value:
             raise InputError(
@@ -69,13 +72,13 @@ def read_repetita(source: Source, draft: Draft) -> None:
     nodes, edges = (_counted(sections[title], source) for title in ("nodes", "edges"))
     labels: dict[Hashable, dict[str, str]] = {}
     for number, row in enumerate(nodes):
-        labels[str(number)] = {"label": _sized(row, 3, "label x y")[1][0]}
+        labels[str(number)] = {"label": _sized(row, "label x y")[1][0]}
     names = node_names(labels, source.name, draft.notes)
     for name, (place, (_, x, y)) in zip(names.values(), nodes, strict=True):
         draft.graph.add_node(name, _number(y, place), _number(x, place))
     links = []
     for row in edges:
-        place, (_, tail, head, weight, _, delay) = _sized(row, 6, "label src dest weight bw delay")
+        place, (_, tail, head, weight, _, delay) = _sized(row, "label src dest weight bw delay")
         for end in {tail, head} - names.keys():
             raise unknown_end(place, end, ())
         link = Link(place, _number(weight, place), _number(delay, place), two_way=False)
@@ -122,11 +125,11 @@ def read_abilene(source: Source, draft: Draft) -> None:
     sections = _sections(source, "router", "link")
     routers = set()
     for row in sections["router"][1:]:
-        place, (name, _, latitude, longitude) = _sized(row, 4, "name city latitude longitude")
+        place, (name, _, latitude, longitude) = _sized(row, "name city latitude longitude")
         draft.graph.add_node(name, _number(latitude, place), _number(longitude, place))
         routers.add(name)
     for row in sections["link"][1:]:
-        place, (tail, head, _, weight) = _sized(row, 4, "from to capacity weight")
+        place, (tail, head, _, weight) = _sized(row, "from to capacity weight")
         for end in {tail, head} - routers:
             raise unknown_end(place, end, routers)
         draft.graph.add_link(tail, head, Link(place, _number(weight, place), two_way=False))
@@ -134,7 +137,7 @@ def read_abilene(source: Source, draft: Draft) -> None:
 
 def _rows(source: Source) -> Iterator[Row]:
     for number, line in enumerate(source.text.split("\n"), 1):
-        if (words := line.split()) and not words[0].startswith("#"):
+        if (words := trim(line).split()) and not words[0].startswith("#"):
             yield f"{source.name}, line {number}", words
 
 
@@ -153,8 +156,8 @@ def _sections(source: Source, *titles: str) -> dict[str, list[Row]]:
     return sections
 
 
-def _sized(row: Row, size: int, layout: str) -> Row:
-    if len(row[1]) != size:
+def _sized(row: Row, layout: str) -> Row:
+    if len(row[1]) != (size := len(layout.split())):
         raise InputError(
             f"{row[0]}: found {len(row[1])} words where {layout!r} needs {size}. Correct the "
             "line; a name cannot hold spaces here."

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netkrig.errors import InputError, suggest
+from netkrig.formats.cells import trim
 from netkrig.formats.networks import graphfiles, isis, nodelink, ospf, published, tracefiles
 from netkrig.formats.networks.assembly import assemble
 from netkrig.formats.networks.detect import TABLE, detect_format, without_pasting
@@ -107,16 +108,21 @@ def _read_files(
             yield source
             draft.notes += source.notes
 
+    maps = 0
     sources = map(without_pasting, sources)
     for found, group in groupby(sources, lambda source: format or detect_format(source)):
         if found in _FILES_TOGETHER:
             _FILES_TOGETHER[found](noted(group), draft)
             continue
         for source in noted(group):
+            before = len(draft.graph.links)
             if found in (TABLE, *_TABLES):
                 read_network_table(read_table(source, decimal=decimal), draft, format)
             else:
                 _ONE_FILE[found](source, draft)
+            maps += len(draft.graph.links) > before
+    if maps > 1:
+        draft.notes.append(f"Joined the links of {maps} files at the nodes that share a name.")
 
 
 def read_endpoints(source: Location, *, encoding: str | None = None) -> list[str]:
@@ -132,7 +138,7 @@ def _placed(endpoints: Any, encoding: str | None) -> dict[str, str]:
         or is_frame(endpoints)
     ):
         return listed_nodes(read_table(endpoints, encoding=encoding))
-    return dict.fromkeys(map(str, endpoints), "")
+    return dict.fromkeys((trim(str(name)) for name in endpoints), "")
 
 
 def read_aliases(

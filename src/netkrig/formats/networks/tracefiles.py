@@ -135,5 +135,7 @@ def _parse_hops(text: str) -> dict[int, list[str]]:
 
     # GNU's traceroute writes "1.5ms".
     text = re.sub(r"(?<=\d)ms\b", " ms", text)
+    # A longer number at the start of a line is no TTL.
+    text = re.sub(r"(?m)^[^\S\n]*\d{4,}\s.*", "", text)
     hops = traceroute.parse(text, quiet=True)["hops"]
     return {hop["hop"]: [probe["ip"] for probe in hop["probes"] if probe["ip"]] for hop in hops}
