@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet -c constraints.txt
 
-.PHONY: demo test lint lab
+.PHONY: demo paper test lint lab
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -17,6 +17,9 @@ $(BIN)/pip:
 
 demo: .venv/.base
 	$(BIN)/netkrig demo -o out/demo
+
+paper: .venv/.base
+	$(BIN)/netkrig paper figures $(if $(ROCKETFUEL),"$(ROCKETFUEL)") -o out/paper
 
 test: .venv/.with-test
 	$(BIN)/pytest -q

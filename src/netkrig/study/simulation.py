@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netkrig.errors import InputError, suggest
+from netkrig.network import memory
 from netkrig.network.epochs import Epoch
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network
@@ -25,6 +26,7 @@ SENT = 100
 
 _USUAL_LOSS = 5e-4
 _OWN_SD_MS = 0.15
+_BYTES_PER_ROW = 80
 
 
 class Simulation:
@@ -42,10 +44,14 @@ class Simulation:
     ) -> None:
         if seed < 0:
             raise InputError(f"A seed cannot be {seed}. Give a whole number from 0 up.")
+        if metric not in ("delay", "loss"):
+            raise InputError(f"There is no metric {metric!r}. Choose delay or loss.")
+        if not 0 < epoch_s < np.inf:
+            raise InputError(f"An epoch cannot last {epoch_s} s. Give a time above 0, such as 600.")
         self.network = network
         self.metric = metric
         self.faults: dict[str, float] = {}
-        """Extra ms or extra loss by link ("A>B") or node ("A"), from the next step on."""
+        """Extra ms or loss, from the next step on, by link ("A>B") or by end of a path ("A")."""
         self._epoch_s = epoch_s
         self._next_time = start
         self._rng = rng = np.random.default_rng(seed)
@@ -84,12 +90,16 @@ class Simulation:
             key=int(self._rng.integers(1 << 62)),
         )
 
+    def check_name(self, name: str) -> None:
+        """Refuse a name that no fault can have."""
+        if name not in self._names:
+            hint = suggest(name, self._names) or " Name a link as A>B, or a node."
+            raise InputError(f"The network has no link or node {name!r}.{hint}")
+
     def _fault_levels(self) -> Floats:
         levels = np.zeros(len(self._usual))
         for name, size in self.faults.items():
-            if name not in self._names:
-                hint = suggest(name, self._names) or " Name a link as A>B, or a node."
-                raise InputError(f"The network has no link or node {name!r}.{hint}")
+            self.check_name(name)
             loss = self.metric == "loss"
             levels[self._names[name]] = -np.log1p(-min(size, 1 - 1e-12)) if loss else size
         return levels
@@ -112,13 +122,10 @@ class Moment:
         """Return the true delay or loss of the paths at `index`, or of every path."""
         routing = self.network.routing
         if index is None:
-            total, hops = routing.apply(self.links), routing.apply(np.ones(len(self.links)))
-            index = np.arange(len(total))
+            total, index = routing.apply(self.links), np.arange(routing.shape[0])
         else:
-            rows = routing.rows(index)
-            total, hops = rows @ self.links, rows.sum(axis=1)
-        total = np.array(total, dtype=float)
-        unrouted = np.flatnonzero(hops == 0)
+            total = routing.rows(index) @ self.links
+        unrouted = ~routing.routed(index)
         total[unrouted] = self._unrouted(index[unrouted])
         if self.node_faults.any():
             src, dst = self.network.paths.ends(index)
@@ -155,14 +162,15 @@ def simulate(
     epoch_s: float = 600.0,
 ) -> Measurements:
     """Return simulated measurements of every path of `network` in each of `epochs` epochs."""
-    check_epochs(epochs)
-    simulation = Simulation(network, metric=metric, seed=seed, epoch_s=epoch_s)
-    return as_measurements(network, [simulation.step().probe() for _ in range(epochs)], metric)
-
-
-def check_epochs(epochs: int) -> None:
     if epochs < 1:
         raise InputError(f"{epochs} epochs cannot be simulated. Give a whole number from 1 up.")
+    memory.require(
+        _BYTES_PER_ROW * epochs * len(network.paths),
+        f"{epochs:,} epochs of {len(network.paths):,} paths",
+        "Simulate fewer epochs, or stream them to a file with 'netkrig simulate'.",
+    )
+    simulation = Simulation(network, metric=metric, seed=seed, epoch_s=epoch_s)
+    return as_measurements(network, [simulation.step().probe() for _ in range(epochs)], metric)
 
 
 def as_measurements(network: Network, epochs: list[Epoch], metric: Metric) -> Measurements:

@@ -1,0 +1,21 @@
+"""Tables and paragraphs for a terminal."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return aligned columns under a header."""
+    lines = [list(header), *([printable(str(cell)) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(printable(text), 96, break_long_words=False, break_on_hyphens=False)
+
+
+def printable(text: str) -> str:
+    """Return text in which no character of a name can act on the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
