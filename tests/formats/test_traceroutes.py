@@ -195,7 +195,7 @@ def test_pings_are_named_as_the_same_tools_traces_are(tmp_path):
     }
     for tool, extra in extras.items():
         trace = tool(src, dst, "2 9")
-        ping = json.dumps(json.loads(trace) | extra | {"type": "ping"})
+        ping = json.dumps(json.loads(trace) | extra | {"type": "ping", "version": "0.4"})
         path = write(tmp_path, f"{ping}\n{trace}\n")
         network = read_network(path, round_trip=True)
         assert list(network.paths) == [(src, dst)]
