@@ -31,8 +31,8 @@ LINKS = {
     ("vie", "waw"): (109, 6), ("waw", "cph"): (181, 8), ("cph", "sto"): (137, 5),
 }  # fmt: skip
 BUDGET = 16
-INTERVAL_S = 1.5
-SETTLING_EPOCHS = 30
+INTERVAL_S = 2
+SETTLING_EPOCHS = 20
 MOST_ERROR = 0.10
 SLOWED, EXTRA_MS = ("mil", "fra"), 15
 KILLED = "ams"
@@ -175,7 +175,7 @@ class Lab:
             f'listen = "{NETKRIG}"',
             "[blackbox]",
             'addresses = "addresses.csv"',
-            "packets = 5",
+            "timeout_s = 1",
         )
 
     def _exporter(self, site: str) -> str:

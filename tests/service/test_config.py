@@ -42,6 +42,7 @@ def test_the_shipped_example_is_valid_and_pings_mean_round_trips():
         ({"listen": "[::]:9640"}, "", "requires a token"),
         ({"pair_metrics": ["a", "b"]}, "", "list of pairs"),
         ({"round_trip": False}, BLACKBOX, "measures round trips"),
+        ({"interval_s": 2}, BLACKBOX, "would not time out"),
         ({}, "seed = ", "not valid TOML"),
     ],
 )

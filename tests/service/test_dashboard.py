@@ -55,7 +55,7 @@ def test_behind_a_token_it_waits_then_updates_itself_then_admits_to_being_offlin
     config = configure(tmp_path, listen=address, interval_s=0.2, token_file="token")
     with served(address, config) as (process, client):
         page.goto(f"http://anyone:{TOKEN}@{address}/")
-        expect(page.locator("#summary .verdict.warn")).to_contain_text("No measurements yet")
+        expect(page.locator("#summary .verdict.warn")).to_contain_text("nothing is known")
         expect(page.locator("#pairs-card")).to_be_hidden()
         client.post("/api/v1/measurements", json=every_pair(), auth=("", TOKEN))
         expect(page.locator("#summary .verdict.good")).to_contain_text("Healthy")

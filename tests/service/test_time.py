@@ -40,6 +40,13 @@ def test_a_time_in_the_future_counts_as_now(timeline):
     assert cut(timeline, 60, (59, "ab", 2)) == [(59, [2])]
 
 
+def test_rows_still_count_after_the_machines_clock_is_set_back(timeline):
+    cut(timeline, 0, (0, "ab", 1))
+    ((at, values),) = cut(timeline, -3600, (-3601, "ab", 2))
+    assert at > 0
+    assert values == [2]
+
+
 def test_times_only_rise_and_a_backlog_is_bounded(timeline):
     rng, times = np.random.default_rng(0), []
     for now in np.cumsum(rng.uniform(-20, 100, 60)):

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from itertools import islice, zip_longest
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import compress, islice, zip_longest
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from netkrig.network.types import Flags, Floats, Ints
 
+_STEP = 1 << 18
 _INVISIBLE = re.compile(r"[\0\ufeff\u200b\u200e\u200f]|\x1b\[[\d;]*m")
 
 
@@ -40,6 +41,20 @@ class Labels(NamedTuple):
     def test(self, holds: Callable[[str], object]) -> Flags:
         """Return whether something holds of each row's text."""
         return np.array([bool(holds(text)) for text in self.texts], dtype=bool)[self.codes]
+
+    def used(self) -> list[str]:
+        """Return the texts that some row holds."""
+        seen = np.zeros(len(self.texts), bool)
+        for at in range(0, len(self.codes), _STEP):
+            seen[self.codes[at : at + _STEP]] = True
+            if seen.all():
+                break
+        return list(compress(self.texts, seen))
+
+    def numbered(self, number: Mapping[str, int]) -> Ints:
+        """Return the number of each row's text."""
+        numbers = np.array([number.get(text, -1) for text in self.texts], np.int32)
+        return self.codes if (numbers == np.arange(len(numbers))).all() else numbers[self.codes]
 
     def at(self, row: int) -> str:
         return self.texts[self.codes[row]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from itertools import islice, pairwise
+from itertools import islice
 
 from netkrig.errors import InputError
 
@@ -109,7 +109,10 @@ def _guess_code_page(words: list[bytes]) -> tuple[str, str]:
 def _oddities(text: str) -> int:
     """Count what Latin words do not have: stray symbols, runs of accents, inner capitals."""
     symbols = sum(not (c.isascii() or c in "µ°–—’€£\xa0" or _is_letter(c)) for c in text)
-    capitals = sum(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text))
+    capitals = sum(
+        b.isupper() and not b.isascii() and a.isalpha() and (a.islower() or c.islower())
+        for a, b, c in zip(text, text[1:], text[2:] + " ", strict=False)
+    )
     return symbols + capitals + len(re.findall(r"[^\x00-\x7f]{3}", text))
 
 

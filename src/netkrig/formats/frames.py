@@ -80,15 +80,11 @@ def _mixed(numbers: pl.Series, cells: pl.Series, per_unit: float = 1.0) -> Mixed
 
 
 def _labels(cells: pl.Series) -> Labels:
-    if cells.dtype not in (pl.Categorical, pl.Enum):
+    if not isinstance(cells.dtype, pl.Categorical):
         cells = _as_text(cells).cast(own_categories())
-    distinct = cells.drop_nulls().unique()
-    physical = distinct.to_physical().to_numpy()
-    size = int(physical.max(initial=0)) + 1
-    code = np.zeros(size + 1, np.int32)
-    code[physical] = np.arange(1, len(physical) + 1)
-    codes = code[cells.to_physical().cast(pl.UInt32).fill_null(size).to_numpy()]
-    return Labels(["", *distinct.cast(pl.String).to_list()], codes).map(trim)
+    cells = cells.fill_null("") if cells.has_nulls() else cells
+    texts = cells.dtype.categories.to_series().to_list()  # type: ignore[attr-defined]
+    return Labels(texts, cells.to_physical().to_numpy().view(np.int32)).map(trim)
 
 
 def _as_text(cells: pl.Series) -> pl.Series:
@@ -131,6 +127,8 @@ def table_of_frame(frame: Any, name: str = "the data frame") -> Table:
         heading = "" if cells.name.startswith(("__index_level_", "Unnamed: ")) else trim(cells.name)
         if cells.dtype == pl.Duration:
             cells, heading = cells.dt.total_nanoseconds(), f"{heading} (ns)"
+        elif isinstance(cells.dtype, pl.Categorical):
+            cells = cells.cast(pl.String)  # its categories may be shared with other frames
         header.append(heading)
         columns[at] = cells.alias(str(at))
     if not columns:

@@ -89,11 +89,15 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     if max(known) >= 2:
         return known.index(max(known))
     widths = [max(at for at, cell in enumerate(row, 1) if cell) for row in rows]
-    if 1 in known and widths[at := known.index(1)] >= max(widths[at:]) > max(widths[:at] or [0]):
-        return at
-    if 1 in known and set(widths[known.index(1) :]) == {1} and rows[known.index(1)][0].isalpha():
-        return known.index(1)
-    # A title is narrower than the table below it.
+    if 1 in known:
+        at = known.index(1)
+        # One known heading is enough above a single column, or where the table widens.
+        if set(widths[at:]) == {1} or widths[at] >= max(widths[at:]) > max(widths[:at] or [0]):
+            return at
+    # A title is narrower than the table below it. So is a matrix's header that has no corner.
     usual = sorted(widths)[len(widths) // 2]
-    plain = (at for at, row in enumerate(rows) if widths[at] >= usual and row[0][:2] != "# ")
-    return next(plain, 0)
+    for at, (row, following) in enumerate(zip(rows, [*rows[1:], [""]], strict=True)):
+        cornerless = widths[at] == usual - 1 > 1 and following[0] == row[0]
+        if (widths[at] >= usual or cornerless) and not row[0].startswith("# "):
+            return at
+    return 0

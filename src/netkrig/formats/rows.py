@@ -14,7 +14,7 @@ from netkrig.errors import InputError
 from netkrig.formats import limits
 from netkrig.formats.cells import TextGrid
 from netkrig.formats.headings import count_known, find_header, parse_heading
-from netkrig.formats.numbers import parse_number, unit_named
+from netkrig.formats.numbers import is_nothing, parse_number, unit_named
 from netkrig.formats.skipped import count_note
 from netkrig.formats.table import SAMPLE_ROWS, Table
 
@@ -43,7 +43,8 @@ def read_start(rows: Iterator[Row], name: str) -> Start:
     at = find_header([cells for _, cells in first])
     (line, header), below = first[at], first[at + 1 :]
     if header[0].startswith("#") and count_known(header):
-        header = [header[0].lstrip("# "), *header[1:]]
+        spaced = header[0] == "#" and below and len(below[-1][1]) < len(header)
+        header = header[1:] if spaced else [header[0].lstrip("# "), *header[1:]]
     elif below and below[0][1][0] in header and all(row[len(header) :] for _, row in below):
         # R, and people aligning a matrix by hand, leave out the corner above the rows' names.
         header = ["", *header] if header[0] else header
@@ -76,8 +77,9 @@ def is_filler(cells: list[str], header: list[str]) -> bool:
         return first[1:2] in " #" or (len(header) > 1 and not any(cells[1:]))
     if not first or first[:3] in ("---", "===", ":--"):
         return not any(cell.strip("-=:+") for cell in cells) or cells == header
-    if first.casefold() in TOTALS and first not in header and len(header) > 1:
-        return not any(cell[:1].isalpha() for cell in cells[1:])
+    if first.casefold() in TOTALS and len(header) > 1:
+        node = first in header and len(first) == 3  # "sum" and "avg" could well be sites' codes
+        return not node and all(is_nothing(cell) or parse_number(cell) for cell in cells[1:])
     return cells == header and count_known(header) > 0
 
 

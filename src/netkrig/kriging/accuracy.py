@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from netkrig.errors import InputError
 from netkrig.kriging.covariance import diagonal
 from netkrig.kriging.history import History
@@ -48,7 +46,7 @@ class Scale:
     ) -> Scale:
         routing = network.routing
         routed = routing.shape[0] - len(routing.unknown)
-        usage = routing.transpose(np.ones(routing.shape[0])) / routed
+        usage = routing.usage / routed
         knowledge, delays = usual_delays(network, metric)
         if history is not None and history.usual.mean() > 0:
             knowledge, size = "delays", float(history.usual.mean())

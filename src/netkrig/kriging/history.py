@@ -25,6 +25,7 @@ _ROUNDS = 200
 class History:
     """The paths measured in the past, by ascending position, on the additive scale."""
 
+    metric: Metric
     epochs: Sequence[tuple[Epoch, Floats]]
     """Each epoch's usable probes, with their sampling variance."""
     index: Ints
@@ -36,7 +37,10 @@ class History:
     """The mean variance that counting packets explains."""
 
     @classmethod
-    def of(cls, network: Network, measurements: Measurements, metric: Metric) -> History:
+    def of(cls, network: Network, measurements: Measurements | History, metric: Metric) -> History:
+        """Digest past measurements; a History is returned as it is, so one can serve many calls."""
+        if isinstance(measurements, History):
+            return measurements
         if not isinstance(measurements, Measurements):
             raise InputError("A history is a table of measurements. Use netkrig.read_measurements.")
         if measurements.metric != metric:
@@ -56,7 +60,8 @@ class History:
         usual = np.bincount(place, values) / count
         variance = np.bincount(place, (values - usual[place]) ** 2) / np.maximum(count - 1, 1)
         sampling = np.bincount(place, np.concatenate([noise for _, noise in epochs])) / count
-        return cls(epochs, index, count, usual, np.maximum(variance - sampling, 0), sampling)
+        variance = np.maximum(variance - sampling, 0)
+        return cls(metric, epochs, index, count, usual, variance, sampling)
 
     def link_variances(self, network: Network, guess: Floats) -> Floats | None:
         """Fit var(path) = Σ var(link), starting from `guess` (NaN where there is none).

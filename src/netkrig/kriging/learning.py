@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 
 from netkrig.kriging.belief import Belief
 from netkrig.kriging.prior import Part
+from netkrig.network.parallel import one_blas_thread
 from netkrig.network.types import Floats, Ints
 
 _SAMPLE = 400
@@ -81,14 +82,26 @@ def learn(
     belief: Belief, parts: Sequence[Part], epochs: Sequence[Observations], first: Floats
 ) -> Learned:
     """Return the likeliest scale of each part, given a first guess at each."""
-    from scipy.optimize import minimize
-
     epochs = [seen for seen in epochs if len(seen.values)]
     if not epochs:
         return Learned(first, _TAILS, np.zeros(0))
-    size = int(_SAMPLE / len(epochs) ** (1 / 3))
-    terms = [_Likelihood(belief, parts, seen.sample(size)) for seen in epochs]
     doubt = np.array([part.doubt for part in parts])
+    # The second start finds the case in which the trusted parts are right and the rest is large.
+    starts = [np.zeros(len(parts)), np.where(doubt > 1, 2 * doubt, 0)]
+    most = min(int(_SAMPLE / len(epochs) ** 0.5), max(len(seen.values) for seen in epochs))
+    with one_blas_thread:
+        for size in (most // 3, most) if most > _SAMPLE // 4 else (most,):
+            terms = [_Likelihood(belief, parts, seen.sample(size)) for seen in epochs]
+            starts = [_likeliest(terms, first, doubt, starts)]
+        scales = first * np.exp(starts[0])
+        return Learned(scales, *_check(terms[0], scales, doubt))
+
+
+def _likeliest(
+    terms: Sequence[_Likelihood], first: Floats, doubt: Floats, starts: Sequence[Floats]
+) -> Floats:
+    """Return the logarithms of the factors by which the first guesses are best corrected."""
+    from scipy.optimize import minimize
 
     def cost(shift: Floats) -> tuple[float, Floats]:
         costs, slopes = zip(*(term.cost(first * np.exp(shift)) for term in terms), strict=True)
@@ -96,13 +109,9 @@ def learn(
         pull = (_TAILS + 1) * shift / (_TAILS * doubt**2 + shift**2)
         return sum(costs) + penalty, sum(slopes) + pull
 
-    # The second start finds the case in which the trusted parts are right and the rest is large.
-    fits = [
-        minimize(cost, start, jac=True, bounds=[(-_RANGE, _RANGE)] * len(parts), tol=1e-6)
-        for start in (np.zeros(len(parts)), np.where(doubt > 1, 2 * doubt, 0))
-    ]
-    scales = first * np.exp(min(fits, key=lambda fit: fit.fun).x)
-    return Learned(scales, *_check(terms[-1], scales, doubt))
+    bounds, options = [(-_RANGE, _RANGE)] * len(first), {"gtol": 0.05, "maxfun": 100}
+    fits = [minimize(cost, start, jac=True, bounds=bounds, options=options) for start in starts]
+    return min(fits, key=lambda fit: fit.fun).x
 
 
 def _check(term: _Likelihood, scales: Floats, doubt: Floats) -> tuple[float, Floats]:
@@ -123,6 +132,8 @@ class Fit(NamedTuple):
     kept: Floats
     """The share of each measurement's residual that is its path's own part, not noise."""
     learned: Learned
+    checked: bool
+    """Whether enough measurements are redundant to show how well sums of links fit them."""
 
 
 def fit(belief: Belief, parts: Sequence[Part], seen: Observations, first: Floats) -> Fit:
@@ -137,18 +148,18 @@ def fit(belief: Belief, parts: Sequence[Part], seen: Observations, first: Floats
     after = belief.given(seen.rows, seen.values, variance)
     for _ in range(_REFITS):
         # Measurements that check each other show the own parts, and which of them are outliers.
-        checked = 1 - np.minimum(1, after.variances(seen.rows[some]) / variance[some])
-        if checked.sum() < 3:
+        spare = 1 - np.minimum(1, after.variances(seen.rows[some]) / variance[some])
+        if spare.sum() < 3:
             break
         squares = (seen.values - seen.rows @ after.mean) ** 2
         if len(noise) > _SAMPLE or inflation.max() > 1:
-            own *= np.clip(np.mean(squares / variance) / checked.mean(), 1e-3, 1e3)
+            own *= np.clip(np.mean(squares / variance) / spare.mean(), 1e-3, 1e3)
         inflation = np.maximum(1, squares / (own * seen.own + noise) / _TAILS)
         revised = own * inflation * seen.own + noise
         if np.abs(np.log(revised / variance)).max() < 0.3:
             break
         variance, after = revised, belief.given(seen.rows, seen.values, revised)
-    return Fit(after, own, 1 - seen.noise / variance, learned)
+    return Fit(after, own, 1 - seen.noise / variance, learned, spare.sum() >= 10)
 
 
 def _is_own(part: Part) -> bool:

@@ -9,30 +9,29 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netkrig.errors import InputError
-from netkrig.kriging import learning, paper, prior
+from netkrig.kriging import expectation, learning, paper, prior
 from netkrig.kriging.belief import Belief
-from netkrig.kriging.covariance import diagonal
+from netkrig.kriging.expectation import Expectation
 from netkrig.kriging.history import History
 from netkrig.kriging.learning import Observations
-from netkrig.kriging.posterior import Exceptions, find
-from netkrig.kriging.prior import Layout, Part
+from netkrig.kriging.lowrank import low_rank_map
+from netkrig.kriging.posterior import Exceptions
+from netkrig.kriging.prior import Layout
 from netkrig.network.epochs import Epoch
 from netkrig.network.types import Floats, Ints, Metric
 
-_TRUSTED = 0.4
-"""The doubt about the scale of link variances that are given."""
-_RECENT = 12
-"""Past epochs from which the sizes of the parts are learned."""
 _CONSISTENT = 2e-4
 """The disagreement between measurements, as a share of their size, that rounding explains."""
+_MOST_HELD = 3000
+"""The most links that are held above zero at once; the cost is their cube."""
 
 
 class Model(NamedTuple):
     belief: Belief
     exceptions: Exceptions
     reach: float
-    """Standard deviations to each end of an interval."""
+    """Standard deviations to each end of a path's interval."""
+    summary_reach: float | None = None
 
 
 def by_equation_5(
@@ -62,20 +61,18 @@ def by_equation_5(
             belief = layout.on_links(sigma, 0).added(belief, 1)
             belief = belief.widened(plus=None if corrected else layout.padded(bias))
             belief = replace(belief, minus=layout.padded(predictor.factor))
+    return Model(belief, _as_measured(seen), reach)
+
+
+def by_proposition_3(layout: Layout, seen: Epoch, rank: int) -> Model:
+    """Return the predictor from the first `rank` singular dimensions of the measured paths."""
+    links = low_rank_map(layout.network.routing.rows(seen.index), rank) @ seen.values
+    return Model(Belief.certain(layout.padded(links)), _as_measured(seen), np.nan)
+
+
+def _as_measured(seen: Epoch) -> Exceptions:
     zeros = np.zeros(len(seen.index))
-    return Model(belief, Exceptions(seen.index, zeros, seen.values, zeros), reach)
-
-
-class _Expectation(NamedTuple):
-    """All that is known before an epoch's measurements."""
-
-    belief: Belief
-    parts: list[Part]
-    scales: Floats
-    baseline: Exceptions
-    """How paths lastingly differ from the sum of their links and ends."""
-    own: Exceptions
-    """In its variances: the paths' own passing variation, before it is scaled."""
+    return Exceptions(seen.index, zeros, seen.values, zeros)
 
 
 def by_kriging(
@@ -94,114 +91,46 @@ def by_kriging(
     """
     rows = layout.rows(seen.index)
     if history is None:
-        expected = _from_network(layout, rows, seen.values, noise, covariance, metric)
+        expected = expectation.from_network(layout, rows, seen.values, noise, covariance, metric)
     else:
-        expected = _from_history(layout, history, covariance, metric)
+        expected = expectation.from_history(layout, history, covariance, metric)
+    fit = _fit(expected, rows, seen, noise)
+    exact = None if counted else _exact_links(layout, seen)
+    centre = _positive(layout, fit.belief, expected.belief.mean) if exact is None else exact
+    if history is None and layout.network.links.weight is None and not fit.checked:
+        # Nothing has tested these listed routes, so the intervals allow for their being wrong.
+        given = (layout, rows, seen.values, noise, covariance, metric)
+        expected = expectation.from_network(*given, prior.LOOSE_FIT)
+        fit = _fit(expected, rows, seen, noise)
+    belief = replace(fit.belief, mean=centre).widened(plus=fit.belief.mean - centre)
+    exceptions = replace(
+        expected.baseline,
+        variance=expected.baseline.variance + fit.own * expected.own.variance,
+        otherwise=expected.baseline.otherwise + fit.own * expected.own.otherwise,
+    )
+    # A measured path is its measurement, but for the noise of counting packets.
+    _, offset, lasting = expected.baseline.at(seen.index)
+    kept = 1 - (1 - fit.kept) * noise / np.where(noise > 0, noise + lasting, 1)
+    if exact is not None:
+        exceptions, kept = _sums_of_links(layout, exceptions, fit.belief.mean), np.ones(len(kept))
+    values = kept * seen.values + (1 - kept) * offset
+    exceptions = exceptions.updated(seen.index, 1 - kept, values, kept * noise)
+    return Model(belief, exceptions, *_reach(fit.learned, level))
+
+
+def _fit(expected: Expectation, rows: sparse.csr_array, seen: Epoch, noise: Floats) -> learning.Fit:
     _, offset, lasting = expected.baseline.at(seen.index)
     own = expected.own.at(seen.index)[2]
     observed = Observations(rows, seen.values - offset, own, noise + lasting)
-    fit = learning.fit(expected.belief, expected.parts, observed, expected.scales)
-    baseline = expected.baseline
-    exceptions = replace(
-        baseline,
-        variance=baseline.variance + fit.own * expected.own.variance,
-        otherwise=baseline.otherwise + fit.own * expected.own.otherwise,
-    )
-    # A measured path is its measurement, but for the noise of counting packets.
-    kept = 1 - (1 - fit.kept) * noise / np.where(noise > 0, noise + lasting, 1)
-    exact = None if counted else _exact_links(layout, seen)
-    if exact is None:
-        belief = _positive(layout, fit.belief, expected.belief.mean)
-    else:
-        belief = replace(fit.belief, mean=exact).widened(plus=fit.belief.mean - exact)
-        routed = layout.network.routing.routed(exceptions.index)
-        shift = np.where(routed, 0, layout.rows(exceptions.index) @ fit.belief.mean)
-        exceptions = replace(
-            exceptions,
-            offset=np.where(routed, 0, exceptions.offset + shift),
-            variance=exceptions.variance + routed * exceptions.offset**2,
-        )
-        kept, offset = np.ones(len(kept)), np.zeros(len(kept))
-    values = kept * seen.values + (1 - kept) * offset
-    exceptions = exceptions.updated(seen.index, 1 - kept, values, kept * noise)
-    return Model(belief, exceptions, _reach(fit.learned, level))
+    return learning.fit(expected.belief, expected.parts, observed, expected.scales)
 
 
-def _from_network(
-    layout: Layout,
-    rows: sparse.csr_array,
-    values: Floats,
-    noise: Floats,
-    covariance: Floats | None,
-    metric: Metric,
-) -> _Expectation:
-    network = layout.network
-    if (
-        not len(values)
-        and metric == "delay"
-        and prior.usual_delays(network, metric)[0] == "nothing"
-    ):
-        raise InputError(
-            "No path with a known route was measured, and the network gives no link delays. "
-            "Give at least one such measurement, a history, or delay_ms for the links."
-        )
-    scale = prior.link_scale(rows, len(network.links), values, noise) if len(values) else 0.01
-    belief, parts = prior.usual_values(layout, metric, scale, covariance is not None)
-    if covariance is not None:
-        parts.append(layout.on_links(covariance, _TRUSTED))
-    elif metric == "delay":
-        typical = belief.mean[: len(network.links)].mean()
-        parts.append(layout.on_links(np.full(len(network.links), (0.05 * typical) ** 2), 1.5))
-    spread = sum(part.local.diagonal().sum() for part in parts if part.local is not None)
-    spread += 0 if covariance is None else diagonal(covariance).sum()
-    others, own = prior.misfit(layout, spread / len(network.links))
-    parts += others
-    return _Expectation(belief, parts, np.ones(len(parts)), Exceptions.none(), Exceptions.none(own))
-
-
-def _from_history(
-    layout: Layout, history: History, covariance: Floats | None, metric: Metric
-) -> _Expectation:
-    """Krige the paths' usual values, then learn from recent epochs how they vary around them."""
-    links = len(layout.network.links)
-    spread, typical = history.spread()
-    if not typical:  # Nothing was seen to vary, so the first guess is a share of the values.
-        typical = max(0.05 * float(np.abs(history.usual).mean()), 1e-6) ** 2
-        spread = np.full(len(spread), typical)
-    belief, baseline = _usual_paths(layout, history, spread, metric)
-    parts = [layout.on_links(np.full(links, typical / 3) if covariance is None else covariance, 1)]
-    parts += prior.misfit(layout, 30 * typical)[0]
-    ones = np.ones(len(spread))
-    own = Exceptions(history.index, ones, 0 * ones, spread / 10, typical / 10)
-    recent, still = [], Belief.certain(belief.mean)
-    for epoch, noise in history.epochs[:: max(1, len(history.epochs) // _RECENT)]:
-        at = find(history.index, epoch.index)[1]
-        keep = history.count[at] > 2
-        index, change = epoch.index[keep], (epoch.values - history.usual[at])[keep]
-        rows = layout.rows(index)
-        recent.append(Observations(rows, change + rows @ still.mean, own.at(index)[2], noise[keep]))
-    scales = learning.learn(still, parts, recent, np.ones(len(parts))).scales
-    parts = [replace(part, doubt=1.0) for part in parts]
-    return _Expectation(belief, parts, scales, baseline, own)
-
-
-def _usual_paths(
-    layout: Layout, history: History, spread: Floats, metric: Metric
-) -> tuple[Belief, Exceptions]:
-    """Return the usual links and ends, and how each path of the history differs from their sum."""
-    routed = layout.network.routing.routed(history.index)
-    rows, noise = layout.rows(history.index), (spread + history.sampling) / history.count
-    belief, own, kept = Belief.certain(np.zeros(layout.size)), 0.0, np.ones(len(noise))
-    if len(layout.network.links):
-        usual = history.usual[routed]
-        before = _from_network(layout, rows[routed], usual, noise[routed], None, metric)
-        shape = np.full(len(usual), before.own.otherwise)
-        observed = Observations(rows[routed], usual, shape, noise[routed])
-        fit = learning.fit(before.belief, before.parts, observed, before.scales)
-        belief, own, kept[routed] = fit.belief, fit.own * before.own.otherwise, fit.kept
-    offset = kept * (history.usual - rows @ belief.mean)
-    variance = kept * noise + ~routed * spread
-    return belief, Exceptions(history.index, np.ones(len(kept)), offset, variance, own)
+def _sums_of_links(layout: Layout, exceptions: Exceptions, mean: Floats) -> Exceptions:
+    """Turn the offsets of routed paths into doubt; the others keep their values under `mean`."""
+    routed = layout.network.routing.routed(exceptions.index)
+    offset = np.where(routed, 0, exceptions.offset + layout.rows(exceptions.index) @ mean)
+    variance = exceptions.variance + routed * exceptions.offset**2
+    return replace(exceptions, offset=offset, variance=variance)
 
 
 def _exact_links(layout: Layout, seen: Epoch) -> Floats | None:
@@ -211,7 +140,7 @@ def _exact_links(layout: Layout, seen: Epoch) -> Floats | None:
     index, values = seen.index[routed], seen.values[routed]
     rows = routing.rows(index)
     unseen = np.bincount(rows.indices, minlength=routing.shape[1]) == 0
-    if not len(index) or routing.normal(unseen.astype(float)).any():
+    if not len(index) or routing.usage[unseen].any():
         return None
     predictor = paper.Predictor(routing, np.ones(routing.shape[1]), index)
     links = predictor.links(values)
@@ -222,8 +151,8 @@ def _exact_links(layout: Layout, seen: Epoch) -> Floats | None:
     return layout.padded(links) if agree and predictor.determines_all() else None
 
 
-def _positive(layout: Layout, belief: Belief, usual: Floats) -> Belief:
-    """Move the mean, as far as its uncertainty allows, until no link is at or below zero."""
+def _positive(layout: Layout, belief: Belief, usual: Floats) -> Floats:
+    """Return the mean, moved as far as its uncertainty allows until every link is above zero."""
     links = len(layout.network.links)
     each = sparse.eye_array(layout.size, format="csr")
     variance, mean = belief.variances(each[:links]), belief.mean
@@ -233,22 +162,26 @@ def _positive(layout: Layout, belief: Belief, usual: Floats) -> Belief:
         # A link far below zero is there for a reason: a clock, or a route that is wrong.
         low = (mean[:links] < floor / 2) & (belief.mean[:links] > -3 * np.sqrt(variance))
         more = np.setdiff1d(np.flatnonzero(low & (variance > 0)), held)
-        if not len(more) or len(held) + len(more) > 3000:
+        if not len(more) or len(held) + len(more) > _MOST_HELD:
             break
         held = np.concatenate([held, more])
         total = belief.covariance(each[held]) + np.diag(0.01 * variance[held])
         pull = np.linalg.solve(total, floor[held] - belief.mean[held])
         mean = belief.mean + belief.covariance_with((pull @ each[held])[None])[0]
-    return replace(belief, mean=mean)
+    return mean
 
 
-def _reach(learned: learning.Learned, level: float) -> float:
-    """Return the quantile of the errors: Student's, giving way to the measurements' own."""
+def _reach(learned: learning.Learned, level: float) -> tuple[float, float]:
+    """Return the errors' quantile for a path and for an average.
+
+    A path's is Student's, giving way to that of the measurements' own errors as they grow many.
+    """
     from scipy.special import stdtrit
 
     student = float(stdtrit(learned.freedom, (1 + level) / 2))
     beyond = len(learned.surprises) * (1 - level)
     if beyond < 3:
-        return student
+        return student, student
     trust = beyond / (beyond + 10)
-    return trust * float(np.quantile(np.abs(learned.surprises), level)) + (1 - trust) * student
+    seen = float(np.quantile(np.abs(learned.surprises), level))
+    return trust * seen + (1 - trust) * student, student

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from netkrig.kriging import paper
 from netkrig.kriging.rules import Rules
 from netkrig.kriging.scores import Objective
 from netkrig.kriging.search import Search
-from netkrig.network.trees import TreeRouting
+from netkrig.network.parallel import one_blas_thread
 from netkrig.network.types import Ints, Progress
 
 _EXCHANGE_STEPS = 6e6
@@ -36,7 +33,7 @@ def best_paths(
         if progress:
             progress(done, min(budget, links) + trials)
 
-    with _one_blas_thread(objective):
+    with one_blas_thread:
         search = Search(objective, rules, budget)
         search.grow(budget, progress=picked)
         search.exchange(trials, lambda done, total: picked(len(search) + done, total))
@@ -58,7 +55,7 @@ def greedy_budget(
 ) -> int:
     """Return how many greedy picks bring the variance down to `goal`, or as low as it goes."""
     most, budget = objective.routing.shape[0], max(256, len(rules.keep))
-    with _one_blas_thread(objective):
+    with one_blas_thread:
         while True:
             search = Search(objective, rules, min(budget, most))
             search.grow(min(budget, most), goal, progress)
@@ -72,15 +69,3 @@ def _trials(objective: Objective, budget: int) -> int:
     paths, links = objective.routing.shape
     budget = min(budget, links)
     return int(np.minimum(20 * budget, budget / 10 + _EXCHANGE_STEPS / paths))
-
-
-@contextmanager
-def _one_blas_thread(objective: Objective) -> Iterator[None]:
-    """Keep BLAS's threads, which spin between calls, off the cores that sweep the trees."""
-    if isinstance(objective.routing, TreeRouting):
-        from threadpoolctl import threadpool_limits
-
-        with threadpool_limits(1, user_api="blas"):
-            yield
-    else:
-        yield

@@ -74,6 +74,8 @@ class KrigedPaths:
     """Standard deviations from an estimate to each end of its interval; NaN for no interval."""
     least: float
     """The lowest value that a path can have."""
+    summary_reach: float | None = None
+    """The reach for averages, if it differs: their errors have lighter tails than one path's."""
 
     def block(self, index: Ints | slice) -> Block:
         index = self._plain(index)
@@ -90,7 +92,7 @@ class KrigedPaths:
 
     def summary(self, index: Ints | None, weights: Floats | None) -> Summary:
         value, variance = self._mean if index is None else self._moments(index, weights)
-        margin = self.reach * float(np.sqrt(variance))
+        margin = (self.summary_reach or self.reach) * float(np.sqrt(variance))
         if weights is not None and weights.min() < 0:
             return Summary(value, value - margin, value + margin)
         most = 1.0 if self.metric == "loss" else np.inf

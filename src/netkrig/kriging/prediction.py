@@ -24,6 +24,7 @@ from netkrig.network.epochs import (
 )
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network
+from netkrig.network.parallel import blas_for
 from netkrig.network.types import Flags, Floats, Metric, Pair
 
 METHODS = ("optimal", "paper")
@@ -35,9 +36,10 @@ def predict(
     measurements: Given,
     *,
     method: str = "optimal",
-    history: Measurements | None = None,
+    history: Measurements | History | None = None,
     covariance: ArrayLike | None = None,
     calibration: Given | None = None,
+    rank: int | None = None,
     metric: Metric | None = None,
     sent: Mapping[Pair, float] | float | None = None,
     level: float = 0.9,
@@ -50,10 +52,13 @@ def predict(
     covariance: the links' variances or full covariance, in the order of `network.links`.
     calibration: for "paper", one measurement of paths that determine all others; the predictor's
         bias at that time is subtracted.
+    rank: for "paper", use only this many singular dimensions of the measured paths, as
+        Proposition 3 does for paths drawn at random.
     sent: the packets behind each loss in a mapping.
     level: the share of true values that the intervals should hold.
     """
-    metric = _check_request(method, metric, measurements, history, calibration)
+    _check_method(method, calibration, rank)
+    metric = _metric(metric, measurements, history)
     check_level(level)
     epoch = _one_epoch(network, measurements, metric, sent)
     past = None if history is None else History.of(network, history, metric)
@@ -69,12 +74,15 @@ def predict(
     layout, notes = Layout(network), _silence(epoch)
     seen, noise = loss.usable(epoch if blind is None else _part(epoch, ~blind[epoch.index]), metric)
     sigma = link_covariance(network, covariance=covariance, history=past, metric=metric)
-    if method == "paper":
-        mean = _link_means(network, calibration, past, metric)
-        found = model.by_equation_5(layout, seen, sigma, mean, calibration is not None, level)
-    else:
-        counted = metric == "loss" and _counted(measurements, sent)
-        found = model.by_kriging(layout, seen, noise, sigma, past, metric, level, counted)
+    with blas_for(min(len(seen.index) + (len(past.index) if past else 0), layout.size)):
+        if rank is not None:
+            found = model.by_proposition_3(layout, seen, rank)
+        elif method == "paper":
+            mean = _link_means(network, calibration, past, metric)
+            found = model.by_equation_5(layout, seen, sigma, mean, calibration is not None, level)
+        else:
+            counted = metric == "loss" and _counted(measurements, sent)
+            found = model.by_kriging(layout, seen, noise, sigma, past, metric, level, counted)
 
     down = epoch.index[epoch.values >= 1] if metric == "loss" else epoch.index[:0]
     zeros = np.zeros(len(down))
@@ -82,10 +90,11 @@ def predict(
     # Clocks that disagree make one-way delays negative, and equation 5 is left as it is.
     signed = method == "paper" or (seen.values < 0).any() or (past and (past.usual < 0).any())
     least = -np.inf if metric == "delay" and signed else 0.0
+    measured = epoch.answered().index
     posterior: Posterior = KrigedPaths(
-        layout, found.belief, exceptions, epoch.answered().index, metric, found.reach, least
+        layout, found.belief, exceptions, measured, metric, found.reach, least, found.summary_reach
     )
-    if method == "paper":
+    if method == "paper" and rank is None:
         notes.append(_mspe_note(posterior, found.reach, metric))
     if blind is not None and blind.any():
         sample = _with_history(epoch, past, metric)
@@ -96,15 +105,17 @@ def predict(
     return Estimate(network, posterior, epoch.time, metric, level, down=pairs, notes=tuple(notes))
 
 
-def _check_request(
-    method: str, metric: Metric | None, measurements: Given, history: object, calibration: object
-) -> Metric:
-    """Refuse options that do not go together, and return the metric."""
+def _check_method(method: str, calibration: object, rank: object) -> None:
     if method not in METHODS:
         hint = suggest(method, METHODS) or f" Choose {' or '.join(METHODS)}."
         raise InputError(f"There is no prediction method {method!r}.{hint}")
     if calibration is not None and method != "paper":
         raise InputError("Only the paper's method is calibrated. Give the file as a history.")
+    if rank is not None and (method != "paper" or calibration is not None):
+        raise InputError("A rank goes only with the paper's method, uncalibrated. Leave one out.")
+
+
+def _metric(metric: Metric | None, measurements: Given, history: object) -> Metric:
     metric = metric or getattr(measurements, "metric", None) or getattr(history, "metric", "delay")
     if metric not in ("delay", "loss"):
         raise InputError(f"There is no metric {metric!r}. Choose delay or loss.")

@@ -22,10 +22,12 @@ Knowledge = Literal["delays", "distances", "nothing"]
 SPREAD: dict[Knowledge, float] = {"delays": 0.1, "distances": 0.3, "nothing": 0.7}
 """How far a link is first expected to be from its guess, as a share of the typical link."""
 
+CLOSE_FIT, LOOSE_FIT = 0.03, 0.6
+"""First guesses at what links cannot explain, as a share of what they can: if the routes are
+right, and if they may be stale or incomplete, as traced routes often are."""
+
 _ALIKE = 0.9
 """The correlation between the unknown delays of a link's two directions."""
-_MISFIT = 0.03
-"""The first guess at what links cannot explain, as a share of what they can."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +139,9 @@ def usual_values(
     alike = _ALIKE if metric == "delay" else 0.3
     parts = [layout.on_links(spread**2 * (guess**2 + typical**2) / 2, 1.5, alike)]
     # All links may be off together: by a factor, by a constant, or in step with their weights.
-    trends = [2 * spread * guess, spread * typical]
+    # And plans favour busy links, which need not be like the others.
+    busy = np.log1p(network.routing.usage)
+    trends = [2 * spread * guess, 2 * spread * typical, spread * typical * (busy - busy.mean()) / 2]
     weight = network.links.weight
     if blank.any() and metric == "delay" and weight is not None and weight.std() > 0:
         trends.append(blank * typical * (weight - weight.mean()) / weight.std() / 2)
@@ -145,13 +149,9 @@ def usual_values(
     return Belief.certain(layout.padded(guess)), parts
 
 
-def misfit(layout: Layout, variance: float) -> tuple[list[Part], float]:
-    """Return parts for what links cannot explain, and a guess at a path's own variance.
-
-    `variance` is what the links are expected to add to one path.
-    """
-    small = _MISFIT**2 * variance
-    parts = [layout.on_ends(small, 2.5, 1.0)]
+def beyond_links(layout: Layout, variance: float) -> list[Part]:
+    """Return the parts that links cannot explain: busy hosts, wrong clocks, and a path's own."""
+    parts = [layout.on_ends(variance, 2.5, 1.0)]
     if not layout.network.round_trip:
-        parts.append(layout.on_ends(small, 2.5, -1.0))
-    return [*parts, Part(2.5)], small
+        parts.append(layout.on_ends(variance, 2.5, -1.0))
+    return [*parts, Part(2.5)]

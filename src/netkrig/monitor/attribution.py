@@ -18,29 +18,45 @@ from netkrig.network.types import Floats
 
 ROUNDS = 5
 EFFECT_TAIL = 8.0
+AGREEMENT = 14.0
 DENSE_PROBES = 128
 """Up to this many probes are solved directly, and more by conjugate gradients."""
 
 
-class System:
+class Design:
+    """The rows of H for one epoch's probes, in the forms that the solvers need."""
+
+    def __init__(self, rows: sparse.csr_array) -> None:
+        self.rows = rows
+        self.probe = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+        self.effect, self.squares = rows.indices, rows.data**2
+        self.used, place = np.unique(rows.indices, return_inverse=True)
+        self.dense = None
+        if rows.shape[0] <= DENSE_PROBES:
+            self.dense = np.zeros((rows.shape[0], len(self.used)))
+            self.dense[self.probe, place] = rows.data
+
+
+class System(NamedTuple):
     """The Gaussian problem for given variances."""
 
-    def __init__(self, rows: sparse.csr_array, shared: Floats, own: Floats) -> None:
-        self.rows, self.shared, self.own = rows, shared, own
+    design: Design
+    shared: Floats
+    own: Floats
 
     def solve(self, surprise: Floats, start: Floats | None = None) -> Floats:
         """Return the posterior mean of x: (HᵀR⁻¹H + V⁻¹)⁻¹ HᵀR⁻¹ surprise."""
-        rows, shared, own = self.rows, self.shared, self.own
-        columns = rows.T
-        if len(own) <= DENSE_PROBES:
-            used, place = np.unique(rows.indices, return_inverse=True)
-            dense = sparse.csr_array(
-                (rows.data, place, rows.indptr), (len(own), len(used))
-            ).toarray()
-            covariance = (dense * shared[used]) @ dense.T + np.diag(own)
-            return shared * (columns @ np.linalg.solve(covariance, surprise))
+        design, shared, own = self
+        if design.dense is not None:
+            reach, mean = design.dense * shared[design.used], np.zeros(len(shared))
+            covariance = reach @ design.dense.T + np.diag(own)
+            mean[design.used] = np.linalg.solve(covariance, surprise) @ reach
+            return mean
+        rows, columns = design.rows, design.rows.T
         # In units that give the precision matrix a diagonal of ones.
-        unit = (1 / shared + rows.power(2).T @ (1 / own)) ** -0.5
+        unit = (
+            1 / shared + np.bincount(design.effect, design.squares / own[design.probe], len(shared))
+        ) ** -0.5
 
         def precision(z: Floats) -> Floats:
             x = unit * z
@@ -59,7 +75,7 @@ class System:
             return prior
         # The solver's tolerance is set for surprises of some standard deviations.
         size = 100 / np.sqrt(prior)
-        explained = weights @ self.solve(size * (self.rows @ pull)) / size
+        explained = weights @ self.solve(size * (self.design.rows @ pull)) / size
         return max(prior - float(explained), 0.0)
 
 
@@ -89,10 +105,10 @@ def attribute(
     exact when the probes and effects form no loop.
     """
     probes, effects = rows.shape
-    probe, effect = np.repeat(np.arange(probes), np.diff(rows.indptr)), rows.indices
-    squares = rows.data**2
+    design = Design(rows)
+    probe, effect, squares = design.probe, design.effect, design.squares
     messages = squares * shared[effect]
-    system, shift = System(rows, shared, own), np.zeros(effects)
+    system, shift = System(design, shared, own), np.zeros(effects)
     for done in range(1, ROUNDS + 1):
         for _ in range(2):
             others = np.bincount(probe, messages, probes)[probe] - messages
@@ -106,11 +122,14 @@ def attribute(
         left = surprise - rows @ shift
         if done < ROUNDS:
             unsure = blur * system.own / (blur + system.own)
-            system = System(
-                rows,
-                _inflate(shared, shift**2 + variance, EFFECT_TAIL),
-                _inflate(own, left**2 + unsure, tail),
-            )
+            inflated = _inflate(shared, shift**2 + variance, EFFECT_TAIL)
+            if done > 1:
+                # An effect that has long been still cannot grow step by step: its paths take the
+                # blame first. So it is freed at once when several of them point to it.
+                alone = shift * (1 + 1 / (system.shared * precision + 1e-300).clip(1e-30))
+                pointed = alone**2 * precision > AGREEMENT
+                inflated = np.maximum(inflated, pointed * alone**2 / (EFFECT_TAIL + 1))
+            system = System(design, inflated, _inflate(own, left**2 + unsure, tail))
     return Attribution(system, shift, variance, precision, left * (1 + blur / system.own), blur)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from netkrig.monitor.effects import Effects
 from netkrig.monitor.state import Axis, Parts
@@ -104,23 +105,33 @@ class Chooser:
         rows = effects.rows(pool)
         crosses = rows.minimum(1)
         own, chance = outlook.own[pool], outlook.chance[pool]
+        src, dst, patience = effects.src[pool], effects.dst[pool], usual * np.sqrt(chance)
         free = np.ones(len(pool), bool)
-        latest, latest_total = effects.rows(taken), total[taken] / outlook.chance[taken].clip(0.01)
+        latest, gained = _entries(effects.rows(taken), np.arange(len(taken)))
+        gained = (outlook.chance[taken] / total[taken])[gained]
         for size in map(len, np.array_split(np.arange(count), min(count, ROUNDS))):
-            shared = 1 / (1 / shared + latest.T @ (1 / latest_total))
-            urgency[latest.indices] = 0
+            shared = 1 / (1 / shared + np.bincount(latest, gained, len(shared)))
+            urgency[latest] = 0
             total = own + rows @ shared
             alone = np.where(free, chance * np.sqrt(total), -np.inf)
-            common = chance * (rows @ (reach * shared**2)) / total
-            common += np.sqrt(chance) * (crosses @ (usual * urgency))
-            best = _largest(alone + common, min(8 * size, int(free.sum())))
-            best = best[np.argsort(-(alone + common)[best])]
-            # Within a batch, probes with an end in common share what they are worth to others.
-            repeats = _repeats(effects.src[pool[best]]) + _repeats(effects.dst[pool[best]])
-            best = best[_largest(alone[best] + common[best] / (1 + repeats), size)]
+            common = chance * (rows @ (reach * shared**2)) / total + patience * (crosses @ urgency)
+            best = _largest(alone + common, 1 if size == 1 else min(8 * size, int(free.sum())))
+            if size > 1:
+                # Within a batch, probes with an end in common share what they are worth to others.
+                best = best[np.argsort(-(alone + common)[best])]
+                repeats = _repeats(src[best]) + _repeats(dst[best])
+                best = best[_largest(alone[best] + common[best] / (1 + repeats), size)]
             free[best] = False
-            latest, latest_total = rows[best], total[best] / chance[best].clip(0.01)
+            latest, probe = _entries(rows, best)
+            gained = chance[probe] / total[probe]
         return pool[~free]
+
+
+def _entries(rows: sparse.csr_array, chosen: Ints) -> tuple[Ints, Ints]:
+    """Return the column and the row of every entry in the `chosen` rows."""
+    first, counts = rows.indptr[chosen], rows.indptr[chosen + 1] - rows.indptr[chosen]
+    places = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+    return rows.indices[places], np.repeat(chosen, counts)
 
 
 def _largest(values: Floats, count: int) -> Ints:

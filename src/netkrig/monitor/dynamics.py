@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from netkrig.monitor.state import Parts
-from netkrig.monitor.tracks import Dynamics, Forecast, Sighting, Tracks
+from netkrig.monitor.tracks import Dynamics, Forecast, Sighting, Tracks, pooled_step
 from netkrig.network.types import Ints
 
-SEATS = 1024
+SEATS = 512
 """How many tracks the candidates are tried on."""
 MEMORY = 3000.0
 """The sightings over which a candidate's record fades."""
 TEMPER = 0.2
+WEIGHT = 0.25
 
 _CANDIDATES = np.array(
     [
@@ -39,9 +40,10 @@ class Contest:
         self._seat = np.full(tracks, -1, np.int16)
         self._panel = Tracks(SEATS * len(_CANDIDATES))
         self._record = np.zeros(len(_CANDIDATES))
+        self._tilt = np.zeros(len(_CANDIDATES))
 
     def parts(self) -> Parts:
-        return {"record": (None, self._record)}
+        return {"record": (None, self._record), "tilt": (None, self._tilt)}
 
     @property
     def dynamics(self) -> Dynamics:
@@ -60,15 +62,24 @@ class Contest:
         columns = self._columns(index[seated])
         each = np.tile(seated, len(_CANDIDATES))
         dynamics = Dynamics(*np.repeat(_CANDIDATES, len(seated), axis=0).T)
-        theirs = self._panel.forecast(columns, clock, dynamics, forecast.log_variance[each])
+        candidate = np.repeat(np.arange(len(_CANDIDATES)), len(seated))
+        usual = np.maximum(forecast.log_variance[each] + self._tilt[candidate], floor)
+        theirs = self._panel.forecast(columns, clock, dynamics, usual)
         surprise = (sighting.surprise + forecast.mean)[each] - theirs.mean
         blur = sighting.blur[each]
         inflation = np.maximum((4 + (surprise**2 - blur) / theirs.variance) / 5, 1)
         inflation = np.where(surprise**2 > 4 * (blur + theirs.variance), inflation, 1)
         seen = Sighting(surprise, blur, inflation)
-        fit = self._panel.absorb(columns, clock, dynamics, theirs, seen, floor).fit
+        lesson = self._panel.absorb(columns, clock, dynamics, theirs, seen, floor)
+        self._tilt += pooled_step(candidate, lesson, len(_CANDIDATES), 5.0) - 0.02 * self._tilt
+        # Errors are judged in ms, so the tracks that vary most count most.
+        weights = np.exp(WEIGHT * forecast.log_variance[seated])
         self._record *= np.exp(-min(len(seated) / MEMORY, 0.1))
-        self._record += fit.reshape(len(_CANDIDATES), -1).sum(axis=1)
+        self._record += (
+            lesson.fit.reshape(len(_CANDIDATES), -1)
+            @ weights
+            * (weights.sum() / (weights @ weights))
+        )
         self._record -= self._record.max()
 
     def _fill_seats(self, index: Ints, clock: float, forecast: Forecast) -> None:

@@ -14,11 +14,12 @@ from netkrig.monitor.state import Axis, Parts, nested
 from netkrig.monitor.tracks import (
     DOUBT,
     EVIDENCE,
-    LOG_VARIANCE,
+    EXCESS,
     Forecast,
     Lesson,
     Sighting,
     Tracks,
+    pooled_step,
 )
 from netkrig.network.types import Flags, Floats, Ints
 
@@ -28,7 +29,9 @@ COUNT_TAIL = 30.0
 FIRST_SD = 0.03
 """The standard deviation assumed at first, as a share of a typical value."""
 LEAST_SD = 1e-5
-POOL_RATE = 0.5
+KIND_INERTIA = 5.0
+PATH_INERTIA = 10.0
+NODE_INERTIA = 15.0
 SHARED0 = 0.1
 EV0 = 0.15
 
@@ -61,6 +64,9 @@ class Expectation(NamedTuple):
     own_variance: Floats
     counting: Floats
     """For loss, the variance from sending only so many packets."""
+
+    def take(self, keep: Flags) -> Expectation:
+        return Expectation(self.shared, self.own.take(keep), *(column[keep] for column in self[2:]))
 
 
 class Model:
@@ -110,7 +116,7 @@ class Model:
         variance = np.exp(np.where(enough, log_variance, self._by_path))
         self.own.start(index, median, variance / np.minimum(count, 5), 0.0)
         self.own.table[EVIDENCE, index] = np.minimum(EV0 * (count - 1), 1.0) * enough
-        self.own.table[LOG_VARIANCE, index] = log_variance
+        self.own.table[EXCESS, index] = log_variance - self._by_path
 
     def forecast_own(self, index: Ints, clock: float) -> Forecast:
         by_node = (self._by_node + self._by_path / 2).astype(np.float32)
@@ -135,17 +141,12 @@ class Model:
 
     def absorb(self, probes: Probes, expected: Expectation, clock: float) -> Attribution:
         """Learn from one epoch's probes."""
-        own = expected.own_variance + expected.counting
-        # Paths that are exact sums of links would otherwise make the system singular.
-        own = np.maximum(own, 1e-4 * (probes.rows @ expected.shared.variance))
-        tail = OWN_TAIL if probes.packets is None else COUNT_TAIL
-        surprise = probes.values - expected.mean
-        found = attribute(probes.rows, surprise, expected.shared.variance, own, tail)
+        found = explain(probes, expected)
         self._absorb_shared(expected.shared, found, clock)
 
         old = np.flatnonzero(~expected.new)
         forecast, blur = expected.own.take(old), found.blur + expected.counting
-        outlier = (found.system.own - own)[old]
+        outlier = (found.system.own - _noise(probes, expected))[old]
         sighting = Sighting(found.residual[old], blur[old], 1 + outlier / forecast.variance)
         lesson = self._update(
             self.own, self._own_contest, probes.at[old], clock, forecast, sighting
@@ -167,7 +168,7 @@ class Model:
         surprise = found.shift[index] * (1 + blur / inflated)
         sighting = Sighting(surprise, blur, inflated / forecast.variance)
         lesson = self._update(self.shared, self._shared_contest, index, clock, forecast, sighting)
-        self._by_kind += _pooled(self.effects.kind[index], lesson, len(KINDS))
+        self._by_kind += pooled_step(self.effects.kind[index], lesson, len(KINDS), KIND_INERTIA)
 
     def _update(
         self,
@@ -183,18 +184,25 @@ class Model:
         return lesson
 
     def _pool_paths(self, index: Ints, lesson: Lesson) -> None:
-        overall = _pooled(np.zeros(len(index), int), lesson, 1)
-        self._by_path += overall
-        rest = lesson._replace(excess=lesson.excess - overall)
+        self._by_path += pooled_step(np.zeros(len(index), int), lesson, 1, PATH_INERTIA)
         for ends in (self.effects.src, self.effects.dst):
-            self._by_node += _pooled(ends[index], rest, len(self._by_node)) / 4
+            self._by_node += pooled_step(ends[index], lesson, len(self._by_node), NODE_INERTIA) / 2
 
     @property
     def _floor(self) -> float:
         return 2 * float(np.log(LEAST_SD * (self.typical or 1.0)))
 
 
-def _pooled(group: Ints, lesson: Lesson, groups: int) -> Floats:
-    """Return how far each group's log variance should move toward its members'."""
-    pull = np.bincount(group, lesson.weight * lesson.excess, groups)
-    return POOL_RATE * pull / (np.bincount(group, lesson.weight, groups) + 1)
+def explain(probes: Probes, expected: Expectation) -> Attribution:
+    """Share out how far `probes` are from what was expected."""
+    tail = OWN_TAIL if probes.packets is None else COUNT_TAIL
+    surprise = probes.values - expected.mean
+    return attribute(
+        probes.rows, surprise, expected.shared.variance, _noise(probes, expected), tail
+    )
+
+
+def _noise(probes: Probes, expected: Expectation) -> Floats:
+    # Without a floor, paths that are exact sums of links would make the system singular.
+    floor = 1e-4 * (probes.rows @ expected.shared.variance)
+    return np.maximum(expected.own_variance + expected.counting, floor)

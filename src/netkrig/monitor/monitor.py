@@ -30,6 +30,8 @@ from netkrig.network.paths import ListedPaths
 from netkrig.network.types import Floats, Ints, Metric, Pair
 
 BYTES_PER_PATH = 200
+CHOSEN_WEIGHT = 1.0
+HELD = 0.15
 CUT_OFF = 0.9
 """An alert for this much loss marks the paths that it affects as down."""
 
@@ -137,14 +139,16 @@ class Monitor:
 
     def learn(self, epochs: Sequence[Epoch]) -> None:
         """Take past epochs, oldest first."""
-        if epochs and not self._tracker.model.typical:
-            index, middle, spread, count = summarise(epochs, self.metric)
+        # The last third is met as if live, so that the errors which calibrate are honest ones.
+        primed = 0 if self._tracker.model.typical else len(epochs) - len(epochs) // 3
+        if primed:
+            index, middle, spread, count = summarise(epochs[:primed], self.metric)
             if len(index):
                 self._set_scale(middle)
                 for model in (self._tracker.model, self._watch.calm):
                     model.prime(index, middle, spread, count)
-        for epoch in epochs:
-            self._observe(epoch, live=False)
+        for done, epoch in enumerate(epochs):
+            self._observe(epoch, live=False, calibrate=done >= max(primed, len(epochs) - 30))
 
     def set_network(self, network: Network) -> None:
         """Switch to a changed network, keeping what has been learned of all that remains."""
@@ -202,7 +206,7 @@ class Monitor:
         for model in (self._tracker.model, self._watch.calm):
             model.set_scale(typical)
 
-    def _observe(self, epoch: Epoch, *, live: bool) -> None:
+    def _observe(self, epoch: Epoch, *, live: bool, calibrate: bool = True) -> None:
         choice, self._choice, self._estimate = self._choice, None, None
         asked = epoch.index if choice is None else np.union1d(epoch.index, choice.at)
         epoch = epoch.answered()
@@ -221,10 +225,18 @@ class Monitor:
         if not tracker.baseline.ready:
             # With nothing to go by, a first value is its own best guess.
             probes = probes._replace(guess=probes.values)
-        chosen = np.isin(epoch.index, np.setdiff1d(choice.at, choice.rotated) if choice else [])
-        tracker.observe(epoch, probes, chosen, self._clock.now)
+        trial = self._trial(epoch.index, choice) * calibrate
+        tracker.observe(epoch, probes, trial, self._clock.now)
         if len(probes.at):
             self._watch.observe(probes, self._clock)
+
+    def _trial(self, answered: Ints, choice: Choice | None) -> Floats:
+        """Return the weight with which each reply is held out to calibrate by, or 0."""
+        luck = np.random.default_rng([self._seed, self._clock.epochs, 1]).random(len(answered))
+        if choice is None:
+            # Of a fuller epoch than usual, as a history has, only a budget's worth is used.
+            return 1.0 * (luck < np.clip(1 - self.budget / max(len(answered), 1), 0.25, 0.98))
+        return np.where(np.isin(answered, choice.rotated), 1, CHOSEN_WEIGHT * (luck < HELD))
 
     def _current(self) -> Estimate:
         if self._estimate is None:

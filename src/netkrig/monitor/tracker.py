@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy.special import ndtri
 
 from netkrig.kriging.estimate import Block
-from netkrig.monitor.attribution import System
+from netkrig.monitor.attribution import Attribution, Design, System
 from netkrig.monitor.baseline import Baseline
-from netkrig.monitor.calibration import Calibration
+from netkrig.monitor.calibration import Calibration, Multiples
 from netkrig.monitor.effects import Effects
-from netkrig.monitor.model import Model, Probes
+from netkrig.monitor.model import Expectation, Model, Probes, explain
 from netkrig.monitor.posterior import Tracked
 from netkrig.monitor.state import Axis, Parts, nested
 from netkrig.monitor.unrest import Unrest
 from netkrig.network.epochs import Epoch
 from netkrig.network.types import Flags, Floats, Ints, Metric
 
-CHOSEN_WEIGHT = 0.15
-"""The weight in calibration of a path that was probed because it was expected to err."""
 WIDENING_EPOCHS = 3.0
 """A stale path's variance grows by its own size in this many epochs."""
 MEDIAN = 1.0
@@ -64,35 +64,41 @@ class Tracker:
         guess = self.baseline.guess[at], self.baseline.variance[at]
         return Probes(at, self.effects.rows(at), values, packets, *guess)
 
-    def observe(self, epoch: Epoch, probes: Probes, chosen: Flags, clock: float) -> None:
-        """Learn from one epoch's replies. `chosen` marks those picked for their expected error."""
-        self._latest = None
+    def observe(self, epoch: Epoch, probes: Probes, trial: Floats, clock: float) -> None:
+        """Learn from one epoch's replies.
+
+        Those with a weight in `trial` are first estimated from the others, to calibrate by.
+        """
         if probes.packets is not None and len(probes.at):
             self._packets[:] = np.median(probes.packets)
             self.down[probes.at] = dead = epoch.values >= 1
-            probes, chosen = probes.take(~dead), chosen[~dead]
+            probes, trial = probes.take(~dead), trial[~dead]
         self._least[:] = -np.inf if (probes.values < 0).any() else self._least
         expected = self.model.expect(probes, clock)
+        if trial.any():
+            self._calibrate(probes, expected, trial)
         found = self.model.absorb(probes, expected, clock)
+        self._unrest.record(*_scores(probes.at, expected, found))
         self._latest = epoch, expected.shared.mean + found.shift, found.variance, found.system
 
-        # Each probe's error had it been left out stands for the errors of the unprobed paths.
-        variance = expected.own_variance + found.blur + expected.counting
-        spread = np.sqrt(variance * np.where(expected.new, 1, self._unrest.factor(probes.at)))
-        weights = np.where(chosen, CHOSEN_WEIGHT, 1)
+    def _calibrate(self, probes: Probes, expected: Expectation, trial: Floats) -> None:
+        held = trial > 0
+        found = explain(probes.take(~held), expected.take(~held))
+        unrest = self._unrest.copy()
+        unrest.record(*_scores(probes.at[~held], expected.take(~held), found))
+        probes, expected, weights = probes.take(held), expected.take(held), trial[held]
+        errors = probes.values - expected.mean - probes.rows @ found.shift
+        own = expected.own_variance * np.where(expected.new, 1, unrest.factor(probes.at))
+        spread = np.sqrt(own + expected.counting + probes.rows @ found.variance)
+        self._hits *= max(0.9, 1 - weights.sum() / 500)
         guessed = expected.new & self.baseline.ready
-        self._hits *= max(0.98, 1 - weights.sum() / 500) if len(weights) < 50 else 0.9
         for calibration, these in ((self._seen_errors, ~expected.new), (self._new_errors, guessed)):
-            low, _, high = calibration.quantiles(self._level)
-            scores = (found.residual / spread)[these]
-            self._hits += (
-                weights[these] @ ((low <= scores) & (scores <= high)),
-                weights[these].sum(),
-            )
-            calibration.record(found.residual[these], spread[these], weights[these])
-        self._unrest.record(
-            probes.at[~expected.new], (found.residual / np.sqrt(variance))[~expected.new]
-        )
+            if these.any():
+                multiples = calibration.multiples(spread[these], self._level)
+                scores = errors[these] / spread[these]
+                inside = (multiples.low <= scores) & (scores <= multiples.high)
+                self._hits += weights[these] @ inside, weights[these].sum()
+                calibration.record(errors[these], spread[these], weights[these])
 
     def own_part(self, clock: float) -> tuple[Floats, Floats]:
         """Return the mean and the variance of every path's own part."""
@@ -120,7 +126,7 @@ class Tracker:
             variance *= 1 + silence / WIDENING_EPOCHS
         spread = np.sqrt(variance)
 
-        low, middle, high, bias, bias_sd, power = self._multiples()
+        low, middle, high, bias, bias_sd, rms = self._multiples(spread)
         values, lows, highs = (self._natural(centre + m * spread) for m in (middle, low, high))
         expected = centre + bias * spread
         slope = np.ones(len(centre), np.float32)
@@ -139,8 +145,8 @@ class Tracker:
             system,
             Block(values, lows, highs, measured, (silence > 0) & ~measured),
             expected,
-            own_variance=power * own * slope**2,
-            slope=np.sqrt(power) * slope,
+            own_variance=own * (rms * slope) ** 2,
+            slope=rms * slope,
             common_error=bias_sd * spread * slope,
             multiple=float(ndtri((1 + self._level) / 2)),
             bounds=(float(self._least[0]), 1.0 if self._metric == "loss" else np.inf),
@@ -149,22 +155,23 @@ class Tracker:
     def _unobserved(self, clock: float) -> tuple[Epoch, Floats, Floats, System]:
         shared, nothing = self.model.forecast_shared(clock), np.zeros(0)
         epoch = Epoch(None, np.zeros(0, np.int64), nothing, nothing)
-        system = System(self.effects.rows(epoch.index), shared.variance, nothing)
+        system = System(Design(self.effects.rows(epoch.index)), shared.variance, nothing)
         return epoch, shared.mean, shared.variance, system
 
-    def _multiples(self) -> list[Floats]:
-        """Return each path's calibration: three quantiles, the bias, its error and the power."""
-        both = []
-        for calibration in (self._seen_errors, self._new_errors):
-            low, middle, high = calibration.quantiles(self._level)
-            middle *= MEDIAN * (self._metric == "delay")
-            bias, bias_variance, power = calibration.moments()
-            both.append(
-                [min(low, middle), middle, max(high, middle), bias, bias_variance**0.5, power]
-            )
+    def _multiples(self, spread: Floats) -> Multiples:
         started = self.model.own.started
-        return [np.where(started, seen, new) for seen, new in np.array(both, np.float32).T]
+        multiples = self._seen_errors.multiples(spread, self._level)
+        if not started.all():
+            guessed = self._new_errors.multiples(spread, self._level)
+            multiples = Multiples(*map(partial(np.where, started), multiples, guessed))
+        return multiples._replace(middle=multiples.middle * (MEDIAN * (self._metric == "delay")))
 
     def _natural(self, additive: Floats) -> Floats:
         additive = np.maximum(additive, np.float32(self._least[0]))
         return -np.expm1(-additive) if self._metric == "loss" else additive
+
+
+def _scores(at: Ints, expected: Expectation, found: Attribution) -> tuple[Ints, Floats]:
+    """Return the probed paths that were seen before, and their errors in standard deviations."""
+    scores = found.residual / np.sqrt(expected.own_variance + expected.counting + found.blur)
+    return at[~expected.new], scores[~expected.new]

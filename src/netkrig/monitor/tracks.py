@@ -19,12 +19,11 @@ FORGETTING = 0.01
 """What each observation adds to the variance of a log variance, so that it keeps adapting."""
 TAIL = 5.0
 """The degrees of freedom of the Student-t likelihood by which variances are learned."""
-SHIFT = 3.0
+DAMP = 2.0
+SHIFT = 8.0
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-LEVEL, SWING, VAR_LEVEL, VAR_SWING, COVARIANCE, EVIDENCE, LOG_VARIANCE, DEPARTURE, SEEN_AT = range(
-    9
-)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+LEVEL, SWING, VAR_LEVEL, VAR_SWING, COVARIANCE, EVIDENCE, EXCESS, DEPARTURE, SEEN_AT = range(9)
 
 
 class Dynamics(NamedTuple):
@@ -78,10 +77,10 @@ class Sighting(NamedTuple):
 class Lesson(NamedTuple):
     """What an update showed of each track's variance and dynamics."""
 
-    excess: Floats
-    """The log variance less that of the peers."""
-    weight: Floats
-    """From 0 to 1: how much of that rests on evidence."""
+    score: Floats
+    """The slope of the log-likelihood in the log variance."""
+    information: Floats
+    """The variance of that slope."""
     fit: Floats
     """The log-likelihood of the sighting."""
 
@@ -105,7 +104,7 @@ class Tracks:
         """Return the tracks at `index` as they stand at `clock`."""
         state = self.table.take(index, axis=1)
         doubt = 1 / (1 / DOUBT + state[EVIDENCE])
-        log_variance = usual + doubt * state[EVIDENCE] * (state[LOG_VARIANCE] - usual)
+        log_variance = usual + doubt * state[EVIDENCE] * state[EXCESS]
         unit = np.exp(log_variance)
         age = np.maximum(np.float32(clock) - state[SEEN_AT], 0)
         kept = np.exp(age * np.log(dynamics.memory))
@@ -155,7 +154,7 @@ class Tracks:
         var_swing = forecast.var_swing + dynamics.lingering * outlier
         total = forecast.variance + reset + outlier + blur
         by_level, by_swing = var_level + forecast.covariance, var_swing + forecast.covariance
-        evidence, log_variance, lesson = _learn_variance(forecast, sighting, floor)
+        evidence, excess, lesson = _learn_variance(forecast, sighting, floor)
         self.table[:, index] = [
             forecast.level + by_level / total * innovation,
             forecast.swing + by_swing / total * innovation,
@@ -163,7 +162,7 @@ class Tracks:
             np.maximum(var_swing - by_swing**2 / total, 0),
             forecast.covariance - by_level * by_swing / total,
             evidence,
-            log_variance,
+            excess,
             departure - jump - by_level / total * innovation,
             np.full(len(index), clock),
         ]
@@ -176,7 +175,9 @@ def _learn_variance(
     """Update each log variance by quadrature; return its evidence and value apart from the peers'."""
     steps = _NODES[:, None] * np.sqrt(forecast.doubt)
     total = forecast.fresh * np.exp(steps) + (forecast.variance - forecast.fresh + sighting.blur)
-    density = (1 + sighting.surprise**2 / (TAIL * total)) ** (-(TAIL + 1) / 2) / np.sqrt(total)
+    density = np.exp(-(TAIL + 1) / 2 * np.log1p(sighting.surprise**2 / (TAIL * total))) / np.sqrt(
+        total
+    )
     weights = _WEIGHTS[:, None] * density + 1e-300
     likelihood = weights.sum(axis=0)
     step = (weights * steps).sum(axis=0) / likelihood
@@ -184,7 +185,14 @@ def _learn_variance(
     doubt = np.clip(doubt, forecast.doubt / 3, np.minimum(1.2 * forecast.doubt, 0.999 * DOUBT))
     excess = np.maximum(forecast.log_variance + step, floor) - forecast.usual
     evidence = 1 / doubt - 1 / DOUBT
-    weight = evidence * doubt
-    log_variance = forecast.usual + excess / weight
-    lesson = Lesson(excess, weight, np.log(likelihood))
-    return evidence / (1 + FORGETTING * evidence), log_variance, lesson
+    share = forecast.fresh / (forecast.variance + sighting.blur)
+    information = 1 / (forecast.doubt + (2 * TAIL + 6) / (TAIL * share**2 + 1e-30))
+    score = (excess + forecast.usual - forecast.log_variance) / forecast.doubt
+    lesson = Lesson(score, information, np.log(likelihood))
+    return evidence / (1 + FORGETTING * evidence), excess / (evidence * doubt), lesson
+
+
+def pooled_step(group: Ints, lesson: Lesson, groups: int, inertia: float) -> Floats:
+    """Return a damped Newton step for a log variance that each group of tracks has in common."""
+    information = np.bincount(group, lesson.information, groups)
+    return np.clip(np.bincount(group, lesson.score, groups) / (DAMP * information + inertia), -1, 1)

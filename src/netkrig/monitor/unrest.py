@@ -27,6 +27,11 @@ class Unrest:
     def parts(self) -> Parts:
         return {"sums": (Axis.NODE, self._sums)}
 
+    def copy(self) -> Unrest:
+        twin = Unrest(self._effects)
+        twin._sums[:] = self._sums
+        return twin
+
     def record(self, at: Ints, scores: Floats) -> None:
         """Take the errors of the paths at `at`, in standard deviations."""
         excess = np.log(np.abs(scores) + _SOFTENING) - _NORMAL_MEAN

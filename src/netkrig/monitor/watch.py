@@ -26,7 +26,7 @@ WARM_UP = 10
 """Epochs with replies before the first alert."""
 WINDOW = 12
 WINDOW_PROBES = 40_000
-SUSPICION = 3.2
+SUSPICION = 3.7
 """A cause that stands out by this many standard deviations is probed again."""
 PROOF = 5.7
 """The combined score, over two epochs or more, that raises an alert."""
@@ -102,7 +102,11 @@ class Watch:
         self, most: int, variance: Floats, chance: Floats, rng: np.random.Generator
     ) -> Ints:
         """Return up to `most` paths that would confirm, locate or clear the open cases."""
-        cases = [*self._suspicions, *reversed(self.alerts)]
+        recent = self._window[-1].epoch - WINDOW // 2 if self._window else 0
+        unsettled = [
+            c for c in self.alerts if c.quiet or (c.onset > recent and len(c.suspects) > 1)
+        ]
+        cases = self._suspicions + unsettled
         picked: list[int] = []
         for left, case in zip(range(len(cases), 0, -1), cases, strict=True):
             share = min(-((len(picked) - most) // min(left, 2)), 8)

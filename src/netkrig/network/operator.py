@@ -54,6 +54,11 @@ class Routing(ABC):
         """Return whether each path at `index` has a known route."""
         return ~np.isin(index, self.unknown)
 
+    @cached_property
+    def usage(self) -> Floats:
+        """Gᵀ·1: how many paths cross each link."""
+        return self.transpose(np.ones(self.shape[0]))
+
     def normal(self, x: Floats) -> Floats:
         """Return GᵀG·x."""
         return self.transpose(self.apply(x))

@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -78,6 +79,43 @@ def split(offsets: Ints) -> list[tuple[int, int]]:
     count = 1 if total < 2 * _SMALLEST_BLOCK else 2 * min(32, 1 + total // (2 * _USUAL_BLOCK))
     inner = np.searchsorted(offsets, offsets[0] + total * np.arange(1, count) // count)
     return list(pairwise(sorted({0, *inner.tolist(), len(offsets) - 1})))
+
+
+class _OneBlasThread:
+    """A context in which BLAS keeps to one thread; contexts may overlap, from any threads.
+
+    BLAS's threads spin between calls, which starves the sweeps and slows work on small matrices.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._libraries: Any = None
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._libraries is None:
+                import scipy.linalg  # noqa: F401  (It brings a BLAS of its own.)
+                from threadpoolctl import ThreadpoolController
+
+                self._libraries = ThreadpoolController()
+            if not self._users:
+                self._limit = self._libraries.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def blas_for(size: int) -> AbstractContextManager[None]:
+    """Return the context for dense algebra on matrices of about `size` rows."""
+    return one_blas_thread if size < 1000 else nullcontext()
 
 
 class Kernel:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -55,6 +56,11 @@ class TreeRouting(Routing):
         if size > len(y):
             y = np.pad(y, (inner.start, size - inner.stop))
         return self._total(each(lambda run: sweeps.transpose(self.forest, *run, y, base), runs))
+
+    @cached_property
+    def usage(self) -> Floats:
+        blocks = self.paths.blocks()
+        return np.sum([self.transpose_block(np.ones(b.stop - b.start), b) for b in blocks], axis=0)
 
     def normal(self, x: Floats) -> Floats:
         x = self.both_ways(self._checked(x, self.shape[1]))

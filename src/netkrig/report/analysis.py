@@ -154,9 +154,9 @@ def _spectra(found: Analysis) -> dict[str, Spectrum]:
 def _spectrum_lines(found: Analysis) -> Iterator[str]:
     yield f"Rank: {_count(found.rank)}"
     for name, one in _spectra(found).items():
-        first = "  ".join(f"{value:.5g}" for value in one.eigenvalues[:6])
+        first = ", ".join(f"{value:.5g}" for value in one.eigenvalues[:6])
         part = "" if one.complete else f" (only the leading {len(one.eigenvalues):,} were found)"
-        yield f"{name}, eigenvalues: {first}{'  …' * (len(one.eigenvalues) > 6)}{part}"
+        yield f"{name}, eigenvalues: {first}{', …' * (len(one.eigenvalues) > 6)}{part}"
         energy = ", ".join(f"{_by_energy(one, goal)} for {goal:.0%}" for goal in _GOALS)
         yield f"{name}, effective rank: {one.rank_by_gap():,} by gap; by energy, {energy}"
 

@@ -51,9 +51,9 @@ def demo_page(demo: Demo, commands: list[str]) -> str:
         page.paragraph(f"The mean error on the {others} paths that netkrig did not probe:"),
         page.table(["Approach", "Error"], _errors(demo)),
         page.paragraph(
-            "netkrig knows each link's usual delay, and the probes tell it how far the links are "
-            "from usual now. The method of the paper “Network Kriging” uses the probes alone, "
-            "and takes a link that none of them crosses for zero."
+            "The probes tell netkrig how far the links are from usual now. Probing in turn leaves "
+            "most values out of date, and the paper's method takes a link that no probe crosses "
+            "for zero."
         ),
     )
     return page.document(
@@ -77,5 +77,8 @@ def _counts(demo: Demo) -> tuple[int, int]:
 
 
 def _errors(demo: Demo) -> list[tuple[str, str]]:
-    approaches = {f"netkrig, {len(demo.plan.index)} probes": demo.estimate.values, **demo.rivals}
+    approaches = {
+        f"netkrig: {len(demo.plan.index)} probes and the links' usual delays": demo.estimate.values,
+        **demo.rivals,
+    }
     return [(name, quantity(demo.error_ms(values), "delay")) for name, values in approaches.items()]

@@ -1,68 +1,81 @@
 """The routes under /api/v1."""
 
-import math
+import asyncio
 import time
+from dataclasses import astuple
 from typing import Annotated, Any
 
 import numpy as np
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import JSONResponse
+from pydantic import AfterValidator
+from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from netkrig.errors import InputError
 from netkrig.network.paths import Paths
-from netkrig.network.types import Floats, Ints
+from netkrig.network.types import Ints
 from netkrig.service.engine import Engine
 from netkrig.service.guards import read_json_body
 from netkrig.service.status import assess, faults
 from netkrig.service.store import AlertRecord
 
 _FIELDS = {"delay": ("delay_ms", "low_ms", "high_ms"), "loss": ("loss", "low", "high")}
-_PAGE = 1000
+_PAGE, _LARGEST_PAGE = 1000, 100_000
 _MOST_RESOLVED = 100
 _MOST_AFFECTED = 100
 
-Limit = Annotated[int, Query(ge=1, le=100_000)]
+Limit = Annotated[int, Query(ge=1), AfterValidator(lambda rows: min(rows, _LARGEST_PAGE))]
 Cursor = Annotated[int, Query(ge=0, le=1 << 62)]
+
+
+class Json(JSONResponse):
+    """A reply in which NaN is null."""
+
+    def render(self, content: Any) -> bytes:
+        return to_json(content, inf_nan_mode="null")
 
 
 def api_routes(engine: Engine) -> APIRouter:
     router = APIRouter(prefix="/api/v1")
+    # Pushes queue here and not in the pool, where they would take the threads that reads need.
+    turn = asyncio.Lock()
 
     @router.get("/plan")
-    def plan() -> JSONResponse:
+    def plan() -> Json:
         paths = [{"src": src, "dst": dst} for src, dst in engine.plan]
-        return JSONResponse({"paths": paths, "interval_s": engine.inputs.config.interval_s})
+        return Json({"paths": paths, "interval_s": engine.inputs.config.interval_s})
 
     @router.post("/measurements")
     async def push(
         request: Request, idempotency_key: Annotated[str | None, Header(max_length=255)] = None
-    ) -> JSONResponse:
+    ) -> Json:
         body = await read_json_body(request, int(engine.inputs.config.max_body_mb * 1e6))
-        stored, repeated = await run_in_threadpool(engine.push, body, idempotency_key or None)
-        return JSONResponse({"stored": stored, "repeated": repeated})
+        async with turn:
+            stored, repeated = await run_in_threadpool(engine.push, body, idempotency_key or None)
+        return Json({"stored": stored, "repeated": repeated})
 
     @router.get("/measurements")
     def measurements(
         request: Request, src: str = "", dst: str = "", cursor: Cursor = 0, limit: Limit = _PAGE
-    ) -> JSONResponse:
+    ) -> Json:
         if src or dst:
             found = engine.store.rows_between(src or None, dst or None, cursor, limit + 1)
         else:
             found = engine.store.rows(cursor, limit + 1)
         rows = [row._asdict() for _, row in found[:limit]]
         following = found[limit - 1][0] if len(found) > limit else None
-        return JSONResponse({"measurements": rows, "next": _link(request, following)})
+        return Json({"measurements": rows, "next": _link(request, following)})
 
     @router.get("/estimates")
     def estimates(
         request: Request, src: str = "", dst: str = "", cursor: Cursor = 0, limit: Limit = _PAGE
-    ) -> JSONResponse:
-        return JSONResponse(_estimates(engine, request, src, dst, slice(cursor, cursor + limit)))
+    ) -> Json:
+        return Json(_estimates(engine, request, src, dst, slice(cursor, cursor + limit)))
 
     @router.get("/alerts")
-    def alerts() -> JSONResponse:
-        return JSONResponse(_alerts(engine))
+    def alerts() -> Json:
+        return Json(_alerts(engine))
 
     return router
 
@@ -73,7 +86,7 @@ def _estimates(engine: Engine, request: Request, src: str, dst: str, page: slice
     status = assess(engine, view, now)
     reply: dict[str, Any] = {"status": status.state, "message": status.message}
     paths = (view.estimate if view else engine.inputs).network.paths
-    index, ends, total = select(paths, src, dst, page)
+    index, ends, total = _select(paths, src, dst, page)
     if view is None:
         return reply | {"time": None, "mean": None, "total": 0, "estimates": [], "next": None}
     estimate, mean = view.estimate, view.mean
@@ -81,24 +94,20 @@ def _estimates(engine: Engine, request: Request, src: str, dst: str, page: slice
     names = _FIELDS[estimate.metric]
     columns = zip(
         *([paths.nodes[node] for node in end.tolist()] for end in ends),
-        *map(_numbers, block[:3]),
-        block.measured.tolist(),
-        block.stale.tolist(),
+        *(column.tolist() for column in block),
         strict=True,
     )
     keys = ("src", "dst", *names, "measured", "stale")
     return reply | {
         "time": estimate.time,
-        "mean": dict(
-            zip(names, _numbers(np.array([mean.value, mean.low, mean.high])), strict=True)
-        ),
+        "mean": dict(zip(names, map(float, astuple(mean)), strict=True)),
         "total": total,
         "estimates": [dict(zip(keys, row, strict=True)) for row in columns],
         "next": _link(request, page.stop if page.stop < total else None),
     }
 
 
-def select(paths: Paths, src: str, dst: str, page: slice) -> tuple[Ints, tuple[Ints, Ints], int]:
+def _select(paths: Paths, src: str, dst: str, page: slice) -> tuple[Ints, tuple[Ints, Ints], int]:
     """Return a page of the paths with these ends ("" is any), their ends as asked, and a count."""
     if not src and not dst:
         index: Ints = np.arange(*page.indices(len(paths)))
@@ -141,7 +150,3 @@ def _link(request: Request, cursor: int | None) -> str | None:
         return None
     url = request.url.include_query_params(cursor=cursor)
     return f"{url.path}?{url.query}"
-
-
-def _numbers(values: Floats) -> list[float | None]:
-    return [value if math.isfinite(value) else None for value in values.tolist()]

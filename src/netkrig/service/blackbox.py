@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import asyncio
 import math
 import random
 import statistics
+import threading
 import time
-from collections import defaultdict
-from collections.abc import Mapping
-from contextlib import suppress
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException
+from typing import TypeVar
+from urllib.parse import urlencode
 
-import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from netkrig.formats.lists import Address
@@ -21,8 +23,11 @@ from netkrig.service.config import BlackboxConfig
 from netkrig.service.prober import Round
 from netkrig.service.rows import Row
 
+T = TypeVar("T")
+
 _EXPORTER_MARGIN_S = 0.5
 """What blackbox_exporter takes off the time-out that it is given (its --timeout-offset)."""
+_TIMEOUT_HEADER = "X-Prometheus-Scrape-Timeout-Seconds"
 _PATHS_AN_EXPORTER = 8
 _LONGEST_REPLY = 1 << 16
 
@@ -40,99 +45,103 @@ class _Probe:
     problem: str | None = None
 
     def row(self, now: float) -> Row:
-        replies = [delay for delay in self.delays_ms if delay is not None]
-        sent = len(self.delays_ms)
-        delay = statistics.median(replies) if replies else None
-        return Row(now, self.source, self.target, delay, (sent - len(replies)) / sent, sent)
+        delays = self.delays_ms.copy()
+        replies = [delay for delay in delays if delay is not None]
+        median = statistics.median(replies) if replies else None
+        loss = (len(delays) - len(replies)) / len(delays)
+        return Row(now, self.source, self.target, median, loss, len(delays))
 
 
 class BlackboxProber:
-    """Contacts only the exporters in `addresses`, and about only the hosts in it."""
+    """Contacts only the exporters in `addresses`, and about only the hosts in it.
+
+    It uses http.client, which knows neither redirects nor proxies, and which takes a fraction of
+    httpx's time for each of an epoch's thousands of requests.
+    """
 
     def __init__(self, config: BlackboxConfig, addresses: Mapping[str, Address]) -> None:
         self._config = config
         self._addresses = addresses
-        # Made once, as a client would otherwise load every certificate for itself.
-        self._tls = httpx.create_ssl_context()
         self._failed: dict[str, Pair] = {}
 
     def probe(self, pairs: list[Pair], deadline_s: float) -> Round:
         """Probe the pairs concurrently, and return what is in hand after `deadline_s` at most."""
         # An exporter that failed is tried every epoch, so that its return is seen at once.
-        again = self._failed | {src: (src, dst) for src, dst in pairs}
-        probes = [_Probe(*pair) for pair in dict.fromkeys([*pairs, *again.values()])]
-        by_source: dict[str, list[_Probe]] = defaultdict(list)
-        for probe in probes:
-            by_source[probe.source].append(probe)
-        asyncio.run(self._ask_all(by_source, deadline_s))
+        asked = self._failed | {src: (src, dst) for src, dst in pairs}
+        probes = [_Probe(*pair) for pair in dict.fromkeys([*pairs, *asked.values()])]
+        self._run(probes, time.monotonic() + deadline_s)
         now = time.time()
-        exporters: dict[str, str | None] = {}
-        for site, own in by_source.items():
-            problems = [probe.problem for probe in own if probe.problem]
-            if any(probe.delays_ms for probe in own):
-                exporters[site] = None
-            elif problems:
-                exporters[site] = problems[0]
-        self._failed = {
-            site: pair for site, pair in again.items() if exporters.get(site, "unasked")
-        }
-        return Round([probe.row(now) for probe in probes if probe.delays_ms], exporters)
+        rows = [probe.row(now) for probe in probes if probe.delays_ms]
+        exporters: dict[str, str | None] = {p.source: p.problem for p in probes if p.problem}
+        exporters |= dict.fromkeys(row.src for row in rows)
+        self._failed = {site: pair for site, pair in asked.items() if exporters.get(site, True)}
+        return Round(rows, exporters)
 
-    async def _ask_all(self, by_source: dict[str, list[_Probe]], deadline_s: float) -> None:
-        turns = asyncio.Semaphore(self._config.concurrency)
-        queues = [list(probes) for probes in by_source.values()]
+    def _run(self, probes: list[_Probe], deadline: float) -> None:
+        by_source: dict[str, deque[_Probe]] = defaultdict(deque)
         # In a new order each time, so that an epoch too short starves no site in particular.
-        random.shuffle(queues)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(deadline_s), asyncio.TaskGroup() as tasks:
-                for worker in range(_PATHS_AN_EXPORTER):
-                    for queue in queues:
-                        if len(queue) > worker:
-                            tasks.create_task(self._work_through(queue, turns))
-
-    async def _work_through(self, queue: list[_Probe], turns: asyncio.Semaphore) -> None:
-        """Take one exporter's probes from `queue` and run them over one connection."""
-        async with (
-            turns,
-            httpx.AsyncClient(
-                verify=self._tls, follow_redirects=False, trust_env=False, timeout=None
-            ) as client,
-        ):
-            while queue:
-                probe = queue.pop()
-                probe.problem = "no answer before the epoch's end"
-                try:
-                    for _ in range(self._config.packets):
-                        probe.delays_ms.append(_read_reply(await self._ask(client, probe)))
-                except _NotProbed as problem:
-                    probe.problem = str(problem)
-                except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
-                    probe.problem = f"unreachable ({str(error) or 'timed out'})"
-                    queue.clear()
-
-    async def _ask(self, client: httpx.AsyncClient, probe: _Probe) -> str:
-        allowed_s = self._config.timeout_s + _EXPORTER_MARGIN_S
-        request = client.stream(
-            "GET",
-            f"http://{self._addresses[probe.source].exporter}/probe",
-            params={"module": self._config.module, "target": self._addresses[probe.target].host},
-            headers={
-                "Accept-Encoding": "identity",
-                "X-Prometheus-Scrape-Timeout-Seconds": f"{allowed_s:g}",
-            },
+        for probe in random.sample(probes, len(probes)):
+            by_source[probe.source].append(probe)
+        # A site has a turn for each connection that may work on its queue.
+        turns = deque(
+            site
+            for n in range(_PATHS_AN_EXPORTER)
+            for site, queue in by_source.items()
+            if len(queue) > n
         )
-        body = b""
-        async with asyncio.timeout(allowed_s + 1), request as reply:
-            async for chunk in reply.aiter_raw():
-                body += chunk
-                if len(body) > _LONGEST_REPLY:
-                    raise _NotProbed("its reply is too long to be blackbox_exporter's")
-        text = body.decode(errors="replace")
-        if reply.is_redirect:
+
+        patience_s = self._config.timeout_s + _EXPORTER_MARGIN_S + 1
+
+        def work() -> None:
+            for site in _drain(turns):
+                exporter = self._addresses[site].exporter
+                with closing(HTTPConnection(exporter, timeout=patience_s)) as connection:
+                    self._work_through(by_source[site], connection, deadline)
+
+        count = min(self._config.concurrency, len(turns))
+        workers = [threading.Thread(target=work, daemon=True) for _ in range(count)]
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            worker.join(max(deadline - time.monotonic(), 0))
+
+    def _work_through(
+        self, queue: deque[_Probe], connection: HTTPConnection, deadline: float
+    ) -> None:
+        for probe in _drain(queue):
+            try:
+                for _ in range(self._config.packets):
+                    if time.monotonic() >= deadline:
+                        return
+                    probe.problem = "no answer before the epoch's end"
+                    probe.delays_ms.append(_read_reply(self._ask(connection, probe.target)))
+            except _NotProbed as problem:
+                probe.problem = str(problem)
+                connection.close()
+            except (OSError, HTTPException, UnicodeError) as error:
+                probe.problem = f"unreachable ({str(error).strip()[:100]})"
+                queue.clear()
+
+    def _ask(self, connection: HTTPConnection, target: str) -> str:
+        query = urlencode({"module": self._config.module, "target": self._addresses[target].host})
+        timeout = f"{self._config.timeout_s + _EXPORTER_MARGIN_S:g}"
+        connection.request("GET", f"/probe?{query}", headers={_TIMEOUT_HEADER: timeout})
+        with connection.getresponse() as reply:
+            text = reply.read(_LONGEST_REPLY).decode(errors="replace")
+            if reply.read(1):
+                raise _NotProbed("its reply is too long to be blackbox_exporter's")
+        if 300 <= reply.status < 400:
             raise _NotProbed("it answered with a redirect, which is never followed")
-        if reply.status_code != 200:
-            raise _NotProbed(f"HTTP {reply.status_code}: {' '.join(text.split())[:100]}")
+        if reply.status != 200:
+            raise _NotProbed(f"HTTP {reply.status}: {' '.join(text.split())[:100]}")
         return text
+
+
+def _drain(queue: deque[T]) -> Iterator[T]:
+    """Take items from a queue that other threads take from too, until it is empty."""
+    with suppress(IndexError):
+        while True:
+            yield queue.popleft()
 
 
 def _read_reply(text: str) -> float | None:

@@ -22,6 +22,8 @@ from netkrig.errors import InputError, suggest
 from netkrig.network.budget import resolve_budget
 from netkrig.network.types import Metric
 
+PROBING_SHARE = 0.8
+"""The share of an interval that probing may take."""
 RESTART_KEYS = ("listen", "database", "metric", "round_trip")
 """The keys that a reload cannot change."""
 
@@ -111,6 +113,11 @@ class Config(_Table):
     def _keys_agree(self) -> Self:
         if self.blackbox and not self.round_trip:
             raise InputError("blackbox_exporter measures round trips. Remove round_trip = false.")
+        if self.blackbox and self.blackbox.timeout_s >= PROBING_SHARE * self.interval_s:
+            raise InputError(
+                "A lost packet would not time out within its epoch. "
+                f"Make blackbox.timeout_s less than {PROBING_SHARE:.0%} of interval_s."
+            )
         if not is_loopback(self.listen.host) and not self.token_file:
             raise InputError(
                 f"Other machines can reach {self.listen}, so it requires a token. "

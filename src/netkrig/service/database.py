@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,8 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from netkrig.errors import InputError
+
+log = logging.getLogger(__name__)
 
 VERSION = 1
 _APPLICATION_ID = 0x6E6B7267  # "nkrg"
@@ -69,14 +72,15 @@ class Database:
             self._writer = self._connect(path)
             self._claim()
             self._prepare()
-        except (sqlite3.Error, OSError, InputError) as error:
+        except InputError:
             self.close()
-            if isinstance(error, InputError):
-                raise
-            raise InputError(
-                f"The database {path} cannot be opened: {error}. "
-                "Name a file of netkrig's own, in a writable folder with free space."
-            ) from None
+            raise
+        except (sqlite3.Error, OSError) as error:
+            self.close()
+            reason = f"The database {path} cannot be opened: {error}."
+            if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise StorageError(f"{reason} Free some disk space") from None
+            raise InputError(f"{reason} Name a file of netkrig's, in a writable folder.") from None
 
     def _connect(self, path: Path) -> sqlite3.Connection:
         connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -122,8 +126,11 @@ class Database:
                     self._writer.execute("BEGIN IMMEDIATE")
                     yield self._writer
             except sqlite3.Error as error:
-                self.failure = f"The database cannot be written: {error}. Free some disk space."
-                raise StorageError(self.failure) from None
+                failure = f"The database cannot be written: {error}. Free some disk space."
+                if failure != self.failure:
+                    log.error("%s", failure)
+                self.failure = failure
+                raise StorageError(failure) from None
             if self._writer.total_changes > before:
                 self.failure = None
 

@@ -12,6 +12,7 @@ from contextlib import suppress
 from netkrig.errors import InputError
 from netkrig.network.types import Pair
 from netkrig.service import retention
+from netkrig.service.config import PROBING_SHARE
 from netkrig.service.database import Database, StorageError
 from netkrig.service.durable import DurableMonitor
 from netkrig.service.inputs import InputFiles, Inputs
@@ -22,8 +23,6 @@ from netkrig.service.view import View
 log = logging.getLogger(__name__)
 
 _POLL_S = 0.25
-_PROBING_SHARE = 0.8
-"""The share of an interval that probing may take."""
 _FILL = 0.8
 """The share of max_database_mb above which the oldest rows go."""
 
@@ -134,7 +133,7 @@ class Engine:
         prober, interval_s = self.inputs.prober, self.inputs.config.interval_s
         if prober is None:
             return
-        rows, exporters = prober.probe(self.plan, _PROBING_SHARE * interval_s)
+        rows, exporters = prober.probe(self.plan, PROBING_SHARE * interval_s)
         for site, problem in exporters.items():
             if problem and not self.exporters.get(site):
                 log.warning("The exporter at %r runs no probes: %s.", site, problem)
@@ -147,8 +146,8 @@ class Engine:
     def _update(self, now: float) -> None:
         monitor = self.monitor
         # A prober that pushes may be slower than we are. Its plan stands until it is overdue.
-        overdue = self.inputs.prober or now - monitor.heard > self.inputs.config.stale_after_s
-        if not (monitor.has_rows() or (monitor.view and overdue)):
+        overdue = monitor.view and now - monitor.heard > self.inputs.config.stale_after_s
+        if not (self.inputs.prober or overdue or monitor.has_rows()):
             return
         started = time.perf_counter()
         monitor.run(now, [site for site, problem in self.exporters.items() if problem])
@@ -164,6 +163,6 @@ class Engine:
             self.monitor.save_soon()
 
     def _report(self, topic: str, problem: str, *, trace: bool = False) -> None:
-        if self.problems.get(topic) != problem:
+        if problem not in (self.problems.get(topic), self.store.database.failure):
             log.error("%s", problem, exc_info=trace)
         self.problems[topic] = problem

@@ -25,19 +25,20 @@ def assess(engine: Engine, view: View | None, now: float) -> Status:
     silent = [site for site, problem in engine.exporters.items() if problem]
     dead = f" No probes run at {listing(silent)}." if silent else ""
     if view is None:
-        pushed = " Push some to /api/v1/measurements." if engine.inputs.prober is None else dead
-        return Status("waiting", f"No measurements yet, so nothing is known.{pushed}")
+        pushed = (
+            " Push measurements to /api/v1/measurements." if engine.inputs.prober is None else dead
+        )
+        return Status("waiting", f"No probe has been answered yet, so nothing is known.{pushed}")
+    down = listing([f"{src} → {dst}" for src, dst in view.down])
+    lost = f" Every packet was lost on {down}." if down else ""
     if now - view.answered > config.stale_after_s:
         age = duration(now - view.answered)
-        return Status("stale", f"Stale: the newest measurement is {age} old.{dead}")
+        return Status("stale", f"Stale: the newest measurement is {age} old.{lost}{dead}")
     sentences = [describe(alert, config.metric) for alert in view.alerts[:3]]
     if len(view.alerts) > 3:
         sentences.append(f"{len(view.alerts) - 3} more alerts are active.")
-    if view.down:
-        down = listing([f"{src} → {dst}" for src, dst in view.down])
-        sentences.append(f"Every packet was lost on {down}.")
-    if sentences:
-        return Status("alert", f"Alert: {' '.join(sentences)}{dead}")
+    if sentences or lost:
+        return Status("alert", " ".join(["Alert:", *sentences]) + lost + dead)
     stale, paths = int(view.estimate.stale.sum()), len(view.estimate.network.paths)
     if stale or silent:
         return Status("degraded", f"No alerts, but {stale:,} of {paths:,} paths are stale.{dead}")

@@ -36,6 +36,9 @@ class Timeline:
 
     def cut(self, rows: list[Row], now: float) -> list[Epoch]:
         """Return the epochs of the rows that have come by `now`: one, unless they are a backlog."""
+        if now < self._ran - self._config.interval_s:
+            # The machine's clock has been set back, so no earlier time can outrank a new one.
+            self._latest[:], self.answered = -math.inf, min(self.answered, now)
         metric = self._config.metric
         index = locate(rows, self._paths)
         times = np.minimum([row.time for row in rows], now)

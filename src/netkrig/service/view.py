@@ -76,7 +76,7 @@ class View:
     def outdated(self) -> View:
         """The same view with every path stale."""
         everything = np.ones(len(self.estimate.network.paths), bool)
-        return replace(self, estimate=settle(self.estimate, everything), down=[])
+        return replace(self, estimate=settle(self.estimate, everything))
 
 
 class Trail:

@@ -43,13 +43,17 @@ class Demo:
 def run_demo(seed: int = 0) -> Demo:
     topology = _with_delays(abilene_topology(), seed)
     network = from_topology(topology)
-    moment = Simulation(network, seed=seed).step()
+    simulation, in_turn = Simulation(network, seed=seed), np.empty(len(network.paths))
+    for turn in np.arange(len(in_turn)).reshape(-1, BUDGET):
+        moment = simulation.step()
+        in_turn[turn] = moment.values(turn)
     chosen, papers = plan(network, BUDGET), plan(network, BUDGET, method="paper")
-    probes = moment.probe(chosen.index)
+    probes, by_paper = moment.probe(chosen.index), moment.probe(papers.index)
     rivals = {
+        f"probing all paths in turn, {BUDGET} every ten minutes": in_turn,
         "no probes, only the links' usual delays": network.routing.apply(network.links.delay_ms),
-        f"the paper's method, {BUDGET} probes": predict(
-            network, moment.probe(papers.index), method="paper"
+        f'{BUDGET} probes alone, as in the paper "Network Kriging"': predict(
+            network, by_paper, method="paper"
         ).values,
     }
     return Demo(topology, chosen, probes, moment.probe(), predict(network, probes), rivals)

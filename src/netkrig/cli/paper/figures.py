@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> None:
             (draft / picture.name).write_bytes(picture.png)
         write_rows(draft / "claims.csv", claims.HEADER, table)
         write_text(draft / "index.html", paper_page(result, drawn))
-    print(text.table(claims.HEADER, table), *map(text.paragraph, claims.method(result)), sep="\n\n")
+    method = "\n".join(map(text.paragraph, claims.method(result)))
+    write_text("-", f"{text.table(claims.HEADER, table)}\n\n{method}\n")
     if not maps:
         options.notes(["For the Rocketfuel rows and curves, give the folder of those maps."])
     options.say(f"The figures are in {args.folder}; index.html shows them all.")

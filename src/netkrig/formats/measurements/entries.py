@@ -38,12 +38,12 @@ def to_measurements(table: Table, entries: Entries) -> Measurements:
     table.note_rows("read no reply in {rows}", _rows(entries, no_reply))
     part = slice(None) if keep.all() else keep
     src, dst = (Labels(end.texts, end.codes[part]) for end in (entries.src, entries.dst))
-    nodes: dict[str, int] = {}
-    ends = [_number_nodes(end, nodes) for end in (src, dst)]
+    nodes = sorted({*src.used(), *dst.used()})
+    number = {name: at for at, name in enumerate(nodes)}
     return Measurements(
         tuple(nodes),
-        ends[0],
-        ends[1],
+        src.numbered(number),
+        dst.numbered(number),
         entries.values[part],
         None if entries.times is None else entries.times[part],
         entries.metric,
@@ -92,12 +92,3 @@ def _unnamed(end: Labels) -> Flags:
 
 def _rows(entries: Entries, found: Flags) -> Ints:
     return np.flatnonzero(found) if entries.rows is None else np.unique(entries.rows[found])
-
-
-def _number_nodes(end: Labels, nodes: dict[str, int]) -> Ints:
-    """Return each entry's node number, adding to `nodes` the names that are in use."""
-    used = np.zeros(len(end.texts), bool)
-    used[end.codes] = True
-    numbers = np.zeros(len(end.texts), np.int32)
-    numbers[used] = [nodes.setdefault(end.texts[at], len(nodes)) for at in np.flatnonzero(used)]
-    return numbers[end.codes]

@@ -54,7 +54,7 @@ def _rename(table: Table, options: Options) -> Table:
     if not options.columns:
         return table
     chosen = {role: _column_named(table, own) for role, own in options.columns.items()}
-    by_number = not set(options.columns.values()) & set(table.header)
+    by_number = all(map(str.isdecimal, options.columns.values())) and not table.recognised
     if by_number and any(parse_number(table.header[c]) for c in chosen.values()):
         table = table.headless()
     keys = {parse_heading(role).key for role in chosen}
@@ -99,8 +99,8 @@ def _as_matrix(table: Table, options: Options) -> Entries | None:
     if side is None:
         side = table.find(*SRC) or 0
         words = set(parse_heading(table.header[side]).words)
-        corner = not words or words & {"src", "source", "from"}
-        if options.format != "matrix" and (not corner or _looks_wide(table, side)):
+        corner = words & {"src", "source", "from"} if words else not _looks_wide(table, side)
+        if options.format != "matrix" and not corner:
             return None
     sources = table.labels(side)
     others = set(range(len(table.header))) - {side}

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from netkrig.errors import InputError, suggest
+from netkrig.formats.cells import Labels
 from netkrig.formats.documents import json_records
 from netkrig.formats.measurements.layouts import measurements_of_table
 from netkrig.formats.measurements.options import NothingToRead, Options
@@ -150,7 +151,7 @@ def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements
     renamed = [[aliases.get(name, name) for name in part.nodes] for part in parts]
     nodes = sorted({name for names in renamed for name in names})
     number = {name: at for at, name in enumerate(nodes)}
-    numbers = [np.array([number[name] for name in names], np.int32) for names in renamed]
+    named = list(zip(renamed, parts, strict=True))
     notes = [note for part in parts for note in part.notes]
     if len(parts) > 1 and first.times is None:
         notes.append(f"The {len(parts)} files have no times, so together they are one epoch.")
@@ -159,8 +160,8 @@ def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements
     ]
     return Measurements(
         tuple(nodes),
-        _chain([new[part.src] for new, part in zip(numbers, parts, strict=True)]),
-        _chain([new[part.dst] for new, part in zip(numbers, parts, strict=True)]),
+        _chain([Labels(names, part.src).numbered(number) for names, part in named]),
+        _chain([Labels(names, part.dst).numbered(number) for names, part in named]),
         _chain([part.values for part in parts]),
         None if first.times is None else _chain([part.times for part in parts]),
         first.metric,

@@ -6,7 +6,7 @@
   const hover = (text) => ({ onpointermove: (event) => tip(event, text), onpointerleave: (event) => tip(event) });
 
   function project(spec, width) {
-    const [west, east] = extent(spec.x), [south, north] = extent(spec.y), side = Math.min(56, width / 10), edge = 28;
+    const [west, east] = extent(spec.x), [south, north] = extent(spec.y), side = Math.min(56, width / 10), edge = 32;
     const scale = Math.min((width - 2 * side) / (east - west || 1e-9), (520 - 2 * edge) / (north - south || 1e-9));
     const height = Math.max(140, (north - south) * scale + 2 * edge);
     const places = spec.x.map((x, i) => ({
@@ -17,7 +17,7 @@
   }
 
   // Names of nodes, suspects first, each on the free side furthest from its links.
-  function names(spec, places, width) {
+  function names(spec, places, radii, width) {
     const bearings = places.map(() => []), taken = [];
     spec.tail.forEach((tail, link) => {
       const head = spec.head[link], angle = Math.atan2(places[head].y - places[tail].y, places[head].x - places[tail].x);
@@ -28,11 +28,11 @@
     const busiest = [...places.keys()].sort((a, b) => bearings[b].length - bearings[a].length);
     const wanted = new Set(first.concat(busiest.slice(0, places.length <= MOST_NAMES ? MOST_NAMES : 10)));
     return [...wanted].map((node) => {
-      const name = shorten(spec.nodes[node], 22), half = name.length * 3.3;
+      const name = shorten(spec.nodes[node], 22), half = name.length * 3.3, gap = radii[node] + 6;
       const crowding = (angle) => Math.max(-1, ...bearings[node].map((bearing) => Math.cos(bearing - angle)));
       const spot = [6, 2, 0, 4, 7, 5, 1, 3].map((eighth) => (eighth * Math.PI) / 4)
         .sort((a, b) => crowding(a) - crowding(b))
-        .map((angle) => ({ x: places[node].x + Math.cos(angle) * (half + 10), y: places[node].y + Math.sin(angle) * 18, half }))
+        .map((angle) => ({ x: places[node].x + Math.cos(angle) * (half + gap), y: places[node].y + Math.sin(angle) * (gap + 8), half }))
         .find(({ x, y }) => x > half && x < width - half &&
           taken.every((other) => Math.abs(other.x - x) > other.half + half || Math.abs(other.y - y) > 13));
       if (!spot) return null;
@@ -58,10 +58,16 @@
       });
     }
 
+    // Routes that share a cable run side by side, and a node is wide enough for them all.
+    const lanes = new Map(), radii = places.map(() => 5.5 * fine);
+    spec.routes.forEach((route, r) => route.links.forEach((link) => {
+      const sharing = (lanes.get(cable(link)) ?? new Set()).add(r);
+      lanes.set(cable(link), sharing);
+      for (const end of [spec.tail[link], spec.head[link]]) radii[end] = Math.max(radii[end], 2 * sharing.size + 1);
+    }));
+    for (const node of spec.suspectNodes) radii[node] = Math.max(radii[node], 9);
+
     function routes() {
-      const lanes = new Map();
-      spec.routes.forEach((route, r) => route.links.forEach((link) =>
-        lanes.set(cable(link), (lanes.get(cable(link)) ?? new Set()).add(r))));
       return spec.routes.map((route, r) => svg("g", { class: "route" }, route.links.map((link) => {
         const sharing = [...lanes.get(cable(link))];
         const shift = forward(link) * 4 * (sharing.indexOf(r) - (sharing.length - 1) / 2);
@@ -90,8 +96,8 @@
     const dots = places.map(({ x, y }, node) => {
       const bad = spec.suspectNodes.includes(node);
       return svg("circle", {
-        class: bad ? "suspect" : null, cx: x, cy: y, r: bad ? 9 : 5.5 * fine, fill: bad ? "var(--bad)" : "var(--ink)",
-        stroke: "var(--card)", "stroke-width": 1.5 * fine, ...hover(spec.nodes[node]),
+        class: bad ? "suspect" : null, cx: x, cy: y, r: radii[node], fill: bad ? "var(--bad)" : "var(--card)",
+        stroke: "var(--ink)", "stroke-width": 1.8 * fine, ...hover(spec.nodes[node]),
       });
     });
     const lines = routes();
@@ -104,6 +110,6 @@
     element.replaceChildren(svg("svg", { width, height, role: "img", "aria-label": "Map of the network" },
       cables.map((link) => stroke(link, "var(--stale)", 1.6 * fine, { text: linkName(link).replace(" → ", " – ") })),
       spec.probed.map((link) => stroke(link, colour(0), 3 * fine)),
-      spec.widths && widths(), lines, spec.suspectLinks.map(suspect), dots, names(spec, places, width)), legend);
+      spec.widths && widths(), lines, spec.suspectLinks.map(suspect), dots, names(spec, places, radii, width)), legend);
   };
 })();
