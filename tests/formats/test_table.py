@@ -253,3 +253,13 @@ def test_a_small_table_does_not_import_polars(tmp_path):
     (tmp_path / "m.csv").write_text("src,dst,delay_ms\na,b,1\n")
     code = "import sys, netkrig; netkrig.read_measurements('m.csv'); print('polars' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).strip() == b"False"
+
+
+def test_a_long_comment_above_the_header():
+    assert values("# about, this file\n" * 300 + "src;dst;delay_ms\na;b;1,5\n") == [1.5]
+
+
+def test_limits_on_columns_and_on_lines_above_the_header(monkeypatch):
+    monkeypatch.setattr("netkrig.formats.limits.MAX_COLUMNS", 3)
+    assert "over 3 columns" in refusal("time,src,dst,delay_ms\n1,a,b,1\n")
+    assert "first 10,000 lines" in refusal("\n" * 10_000 + "src,dst,delay_ms\na,b,1\n")

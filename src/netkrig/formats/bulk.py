@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from netkrig.formats import limits
 from netkrig.formats.cells import trim
 from netkrig.formats.frames import FrameGrid, own_categories
 from netkrig.formats.headings import DST, SRC, find_columns
-from netkrig.formats.rows import TOTALS, Start, check_cells, filler_notes, is_filler
+from netkrig.formats.rows import RULES, TOTALS, Start, filler_notes, is_filler
 from netkrig.formats.source import Source
 from netkrig.formats.table import Table
 from netkrig.network.types import Ints
@@ -32,7 +33,7 @@ def read_in_bulk(source: Source, delimiter: str, start: Start) -> Table | None:
         return None
     (first_line, first), sample = rows[0], [cells for _, cells in rows]
     line_count = _count_lines(data) - (first_line - 1)
-    check_cells(line_count * len(header), source.name)
+    limits.check_cells(line_count * len(header), source.name)
 
     def split(types: list[Any], **options: Any) -> pl.DataFrame:
         schema = {str(column): kind for column, kind in enumerate(types)}
@@ -99,7 +100,8 @@ def _find_filler(frame: pl.DataFrame, header: list[str]) -> tuple[Ints, list[int
     if not first.dtype.is_numeric():
         # Anything that `is_filler` might say yes to; it has the last word.
         words = "|".join(map(pl.escape_regex, (header[0], *TOTALS)))
-        pattern = rf"(?i)^[\s\u{{feff}}]*(#|---|===|:--|({words})?\s*$)"
+        rules = "|".join(map(pl.escape_regex, RULES))
+        pattern = rf"(?i)^[\s\u{{feff}}]*(#|{rules}|({words})?\s*$)"
         if first.dtype == pl.String:
             suspect |= first.str.contains(pattern)
         else:

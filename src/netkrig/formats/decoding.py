@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from itertools import islice
+from itertools import islice, pairwise
 
 from netkrig.errors import InputError
 
@@ -20,6 +20,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)["']""")
 _WORD = re.compile(rb"[A-Za-z\x80-\xff][@-~\x80-\xff]*")
 _LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")
 _OTHERS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "koi8_r"]
+_EVERYDAY = {"gb18030": "gbk", "cp949": "euc_kr"}
 
 
 def marked_encoding(start: bytes) -> str | None:
@@ -101,9 +102,25 @@ def _guess_code_page(words: list[bytes]) -> tuple[str, str]:
     if oddities[page] > len(words) / 2:
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample, cp_isolation=_OTHERS).best()
+        likely = [other for other in _OTHERS if _is_plausible(sample, other)]
+        best = from_bytes(sample, cp_isolation=likely).best() if likely else None
         page = best.encoding if best else page
+        # Nearly any Korean is also valid Chinese, but little Chinese reads as everyday Hangul.
+        page = "cp949" if page == "gb18030" and "cp949" in likely else page
     return page, words[0].decode(page, "replace")[:40]
+
+
+def _is_plausible(sample: bytes, page: str) -> bool:
+    """Tell whether text keeps to a code page's everyday characters, with no inner capitals."""
+    try:
+        text = sample.decode(_EVERYDAY.get(page, page))
+    except UnicodeDecodeError:
+        return False
+    if page == "cp932":
+        return not any("ｦ" <= c <= "ﾟ" for c in text)
+    if page == "cp949":
+        return all(c.isascii() or "가" <= c <= "힣" for c in text)
+    return not any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(text))
 
 
 def _oddities(text: str) -> int:

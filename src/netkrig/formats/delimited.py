@@ -14,7 +14,7 @@ from itertools import chain, islice
 from netkrig.errors import InputError
 from netkrig.formats.cells import trim
 from netkrig.formats.headings import count_known
-from netkrig.formats.rows import Row, read_start, table_of_rows
+from netkrig.formats.rows import Row, read_start, table_of_rows, top_rows
 from netkrig.formats.source import Source
 from netkrig.formats.table import SAMPLE_ROWS, Table
 
@@ -92,7 +92,7 @@ def _score(source: Source, delimiter: str) -> tuple[int, float]:
     """Return the most known headings in a row, and the share of rows of the commonest width."""
     rows: list[list[str]] = []
     with suppress(InputError):
-        filled = (cells for _, cells in _split(source, delimiter) if any(cells))
+        filled = (cells for _, cells in top_rows(_split(source, delimiter), source.name))
         for cells in islice(filled, SAMPLE_ROWS // 4):
             rows.append(cells)  # the rows before an error still count
     widths = Counter(len(cells) for cells in rows if len(cells) > 1 and cells[0][:1] != "#")

@@ -12,8 +12,8 @@ import numpy as np
 
 from netkrig.errors import InputError
 from netkrig.formats import limits
-from netkrig.formats.skipped import count_note
-from netkrig.formats.source import Source, check_document_size
+from netkrig.formats.notes import count_note
+from netkrig.formats.source import Source
 
 _BETWEEN = re.compile(r"[\s,\[\]]*")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
@@ -93,7 +93,7 @@ def _broken(source: Source, error: ValueError) -> InputError:
 
 def _check(document: bytes, name: str) -> None:
     """Refuse a document that is too large or too deeply nested, without parsing it."""
-    check_document_size(len(document), name)
+    limits.check_document_size(len(document), name)
     if document.count(b"[") + document.count(b"{") <= limits.MAX_DEPTH:
         return
     unescaped = document.replace(b"\\\\", b"").replace(b'\\"', b"")
@@ -101,8 +101,4 @@ def _check(document: bytes, name: str) -> None:
     quotes = marks == ord('"')
     brackets = marks[~(quotes | np.logical_xor.accumulate(quotes))]
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    if steps.cumsum(dtype=np.int32).max(initial=0) > limits.MAX_DEPTH:
-        raise InputError(
-            f"{name} is nested over {limits.MAX_DEPTH} levels deep, which is the limit. "
-            "Check that it is the file you meant."
-        )
+    limits.check_depth(int(steps.cumsum(dtype=np.int32).max(initial=0)), name)

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from netkrig.errors import InputError
+from netkrig.formats import limits
 from netkrig.formats.cells import Labels, Mixed, trim, unread
-from netkrig.formats.rows import check_cells
 from netkrig.formats.source import Source
 from netkrig.formats.table import SAMPLE_ROWS, Table
 from netkrig.network.types import Floats
@@ -105,7 +105,7 @@ def own_categories() -> pl.Categorical:
 def read_parquet(source: Source) -> Table:
     try:
         scan = pl.scan_parquet(io.BytesIO(source.data))
-        check_cells(
+        limits.check_cells(
             scan.select(pl.len()).collect().item() * len(scan.collect_schema()), source.name
         )
         frame = scan.collect()
@@ -121,6 +121,8 @@ def table_of_frame(frame: Any, name: str = "the data frame") -> Table:
     """Make a table of a polars or pandas data frame."""
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
+    elif hasattr(frame, "to_frame"):
+        frame = frame.to_frame(frame.name or "")
     columns = frame.get_columns() if isinstance(frame, pl.DataFrame) else _from_pandas(frame)
     header = []
     for at, cells in enumerate(columns):

@@ -16,18 +16,25 @@ def _either(ends: str, things: str) -> tuple[str, ...]:
     return tuple(end + thing for thing in ("", *things.split()) for end in ends.split())
 
 
-_THINGS = "node site name host hostname router city pop region endpoint id ip addr address"
+_THINGS = "node site name host hostname router device city pop region endpoint id ip addr address"
+_ENDS = ("node", "site", "host", "router", "device", "endpoint", "city", "pop")
+_FIRST = (*(end + mark for end in _ENDS for mark in "1a"), "client", "prober", "probe")
+_SECOND = (*(end + mark for end in _ENDS for mark in "2bz"), "server", "peer")
+_NAMELIKE = frozenset((*_FIRST, *_SECOND))
+"""Headings that are just as often the names of nodes."""
 
 # Synonyms, the best first. Letter case, spaces and punctuation never matter.
 SRC = (
     *_either("src source from origin sender", _THINGS),
-    *("node1", "nodea", "site1", "sitea", "host1", "hosta", "aend", "client", "prober", "probe"),
+    *("aend", "aside", *_FIRST),
 )
 DST = (
     *_either("dst dest destination target to receiver", _THINGS),
-    *("node2", "nodeb", "site2", "siteb", "host2", "hostb", "bend", "zend", "server", "peer"),
+    *("bend", "zend", "bside", "zside", *_SECOND),
 )
 NODE = ("node", "site", "endpoint", "name", "nodename", "sitename", "router", "host", "hostname")
+NAME = (*NODE, "nodes", "sites", "endpoints", "hosts", "routers", "device", "pop", "city", "id")
+ADDRESS = ("address", "addr", "ip", "ipaddress", "fqdn", "alias", "interface", "routerid")
 TIME = (
     *("time", "timestamp", "datetime", "ts", "unixtime", "unixtimestamp", "epochtime", "unix"),
     *("measuredat", "createdat", "starttime", "eventtime", "date", "day", "when", "epoch", "t"),
@@ -35,7 +42,10 @@ TIME = (
 ROUND_TRIP = ("rtt", "roundtrip", "roundtriptime", "ping", "pingtime")
 DELAY = ("delay", "latency", "owd", "onewaydelay", *ROUND_TRIP)
 LOSS = ("loss", "packetloss", "lossrate", "lossratio", "pktloss", "plr")
-SENT = ("sent", "packetssent", "sentpackets", "transmitted", "snt", "tx", "packets", "probes")
+SENT = (
+    *("sent", "packetssent", "sentpackets", "transmitted", "packetstransmitted"),
+    *("snt", "tx", "packets", "probes"),
+)
 WEIGHT = ("weight", "cost", "metric", "igpweight", "igpcost", "igpmetric", "ospfcost")
 
 KNOWN = frozenset(
@@ -80,19 +90,29 @@ def find_columns(header: Sequence[str], synonyms: Sequence[str]) -> list[int]:
 
 def count_known(row: Sequence[str]) -> int:
     """Count the distinct known headings in a row."""
-    return len({parse_heading(cell).key for cell in row[:200] if not cell[:1].isdigit()} & KNOWN)
+    words = [cell for cell in row[:200] if not cell[:1].isdigit()]
+    known = {parse_heading(cell).key for cell in words} & KNOWN
+    if len(words) < len(row[:200]):
+        return len(known - _NAMELIKE)
+    # Of router1,routerA,router2 at most two can be headings.
+    return len(known - _NAMELIKE) + min(len(known & _NAMELIKE), 2)
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int:
     """Return which of a table's first rows, none of them blank, is its header."""
     known = [count_known(row) for row in rows]
     if max(known) >= 2:
-        return known.index(max(known))
+        at = known.index(max(known))
+        keys = {parse_heading(cell).key for cell in rows[at]} & KNOWN
+        # Below a row just as wide, node1,node2 is one more row of names.
+        if not (at and keys <= _NAMELIKE and all(rows[at - 1][: len(rows[at])])):
+            return at
     widths = [max(at for at, cell in enumerate(row, 1) if cell) for row in rows]
     if 1 in known:
         at = known.index(1)
         # One known heading is enough above a single column, or where the table widens.
-        if set(widths[at:]) == {1} or widths[at] >= max(widths[at:]) > max(widths[:at] or [0]):
+        listed = set(widths[at:]) == {1} and find_columns(rows[at], NAME)
+        if listed or widths[at] >= max(widths[at:]) > max(widths[:at] or [0]):
             return at
     # A title is narrower than the table below it. So is a matrix's header that has no corner.
     usual = sorted(widths)[len(widths) // 2]

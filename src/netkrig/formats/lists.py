@@ -1,16 +1,19 @@
-"""The small files that go with a job: lists of pairs, groups of paths, and addresses."""
+"""The small files that go with a job: lists of pairs, groups of paths, addresses and aliases."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from netkrig.errors import InputError
-from netkrig.formats.headings import DST, NODE, SRC
+from netkrig.formats.cells import TextGrid
+from netkrig.formats.headings import ADDRESS, DST, NAME, NODE, SRC
+from netkrig.formats.names import IP_ADDRESS
 from netkrig.formats.source import Location
 from netkrig.formats.table import Table
 from netkrig.formats.tabular import read_table
@@ -19,7 +22,7 @@ from netkrig.network.types import Ints
 
 EXPORTER_PORT = 9115
 
-_HOST = re.compile(r"\w[\w.-]*|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*(%\w+)?", re.ASCII)
+_HOST = re.compile(rf"\w[\w.-]*|{IP_ADDRESS.pattern}", re.ASCII)
 _HOST_AND_PORT = re.compile(r"(\w[\w.-]*|\[[\da-fA-F:.]+\]):\d{1,5}", re.ASCII)
 
 
@@ -50,10 +53,7 @@ def read_addresses(
 ) -> dict[str, Address]:
     """Read `node,address[,exporter]`."""
     with _opened(location, encoding, notes, ("node", "address", "exporter")) as table:
-        host = table.require(
-            "address", "addr", "ip", "ipaddress", "fqdn", "host", "hostname", "target"
-        )
-        node = table.require(*(word for word in NODE if table.find(word) != host))
+        host, node = _address_and_node(table)
         exporter = table.find("exporter", "prober", "blackbox")
         exporters = [""] * len(table) if exporter is None else table.text(exporter)
         addresses: dict[str, Address] = {}
@@ -68,6 +68,34 @@ def read_addresses(
             if addresses.setdefault(name, address) != address:
                 raise InputError(f"{table.where(row)}: {name!r} has a second address. Keep one.")
         return addresses
+
+
+def read_aliases(
+    location: Location | Mapping[str, str] | None,
+    *,
+    encoding: str | None = None,
+    notes: list[str] | None = None,
+) -> dict[str, str]:
+    """Return which node each address belongs to, from a mapping or a file of `address,node`."""
+    if location is None or isinstance(location, Mapping):
+        return {str(address): str(node) for address, node in (location or {}).items()}
+    aliases: dict[str, str] = {}
+    with _opened(location, encoding, notes, ("address", "node")) as table:
+        columns = map(table.text, _address_and_node(table))
+        for row, (address, node) in enumerate(zip(*columns, strict=True)):
+            if not address or not node:
+                raise InputError(f"{table.where(row)}: give both an address and a node's name.")
+            if aliases.setdefault(address, node) != node:
+                raise InputError(
+                    f"{table.where(row)}: {address!r} is given to {node!r} here and to "
+                    f"{aliases[address]!r} above. Keep one of the two."
+                )
+    return aliases
+
+
+def _address_and_node(table: Table) -> tuple[int, int]:
+    address = table.require(*ADDRESS, "host", "hostname", "target")
+    return address, table.require(*(word for word in NAME if table.find(word) != address))
 
 
 def read_pairs(
@@ -123,12 +151,26 @@ def _opened(
 ) -> Iterator[Table]:
     """Open a table, whose columns are the `usual` ones if it has no header."""
     table = read_table(location, encoding=encoding)
-    if not table.recognised and len(table.header) > 1:
-        table = table.headless()
-        table.header[: len(usual)] = usual[: len(table.header)]
+    if not table.recognised and table.find(*ADDRESS, *NAME) is None:
+        table = _with_header(table, usual)
     yield table
     if notes is not None:
         notes += table.notes
+
+
+def _with_header(table: Table, usual: tuple[str, ...]) -> Table:
+    """Head a table that has no header. IP addresses show which column is the address."""
+    rows = table.headless()
+    if len(table.header) == 1:
+        words = [line.split() for line in rows.text(0)]
+        if any(len(line) != 2 for line in words):
+            return table
+        rows = replace(rows, header=["", ""], grid=TextGrid(words))
+    rows.header[: len(usual)] = usual[: len(rows.header)]
+    numeric = [rows.labels(column).test(IP_ADDRESS.fullmatch).all() for column in (0, 1)]
+    if "address" in usual and sum(numeric) == 1:
+        rows.header[:2] = ["address", "node"] if numeric[0] else ["node", "address"]
+    return rows
 
 
 def _match(table: Table, src: list[str], dst: list[str], paths: Paths) -> list[Ints]:

@@ -27,11 +27,13 @@ _SPELLINGS = {
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 
 _NOTHING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
+_NOTHING |= {"undefined", "no data"}
 _FAILURE = re.compile(
     r"[*\s]+|x|[+-]?(inf|infinity|∞)|(request )?timed?[ _-]?out\.?|lost|loss|down|fail(ed|ure)?"
     r"|err(or)?|((destination )?host )?unreachable|no[ _-]?(reply|response|answer)"
 )
 _NUMBER = re.compile(r"([+-]?) ?([\d.,][\d.,' ]{0,60}?)(e[+-]?\d{1,3})? ?([a-zμ%]*)")
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}([,' ]\d{2,3})*[,' ]\d{3}"),
     ",": re.compile(r"[1-9]\d{0,2}([.' ]\d{3})+"),
@@ -99,4 +101,6 @@ def is_decimal(mark: str, uses: Counter[str]) -> bool | None:
 def _match(cell: str) -> re.Match[str] | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate({0x2212: "-", 0x2013: "-", 8217: "'"})
+    if cell.endswith((")", "-")) and (negative := _ACCOUNTING.fullmatch(cell)):
+        cell = f"-{negative[1] or negative[2]}"
     return _NUMBER.fullmatch(cell.lower())

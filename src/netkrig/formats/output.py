@@ -1,4 +1,4 @@
-"""Writing safely: files appear whole or not at all, and names never become formulas."""
+"""Writing a file so that it appears whole or not at all."""
 
 from __future__ import annotations
 
@@ -16,28 +16,8 @@ from netkrig.errors import InputError
 Destination: TypeAlias = "str | os.PathLike[str] | IO[bytes] | None"
 """A file's name, an open binary file, or None or "-" for standard output."""
 
-# A spreadsheet runs a cell that starts with = + - or @, even after a space; and a reader would
-# trim a leading space and take # for a comment. An apostrophe in front prevents all of these.
-_NEEDS_GUARD = re.compile(r"'*[\s=+\-@#＝＋－＠]")
-_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _DESCRIPTOR = re.compile(r"/(?:dev|proc/self)/fd/(\d+)")
 _STANDARD = {"-": 1, "/dev/stdout": 1, "/dev/stderr": 2}
-
-
-def guard(name: str) -> str:
-    """Return a name in a form that a spreadsheet shows as text. `unguard` undoes it."""
-    return "'" + name if _NEEDS_GUARD.match(name) else name
-
-
-def unguard(cell: str) -> str:
-    """Return the name that `guard` was given. A name like 's-Hertogenbosch is left alone."""
-    return cell[1:] if cell[:1] == "'" and _NEEDS_GUARD.match(cell) else cell
-
-
-def csv_text(name: str) -> str:
-    """Return a name as one CSV cell: guarded, and quoted if need be."""
-    cell = guard(name)
-    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
 def write_text(destination: Destination, text: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from array import array
+from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, zip_longest
 from typing import NamedTuple
@@ -14,8 +15,9 @@ from netkrig.errors import InputError
 from netkrig.formats import limits
 from netkrig.formats.cells import TextGrid
 from netkrig.formats.headings import count_known, find_header, parse_heading
+from netkrig.formats.notes import count_note
 from netkrig.formats.numbers import is_nothing, parse_number, unit_named
-from netkrig.formats.skipped import count_note
+from netkrig.formats.pivots import stacked_header
 from netkrig.formats.table import SAMPLE_ROWS, Table
 
 Row = tuple[int, list[str]]
@@ -23,6 +25,9 @@ Row = tuple[int, list[str]]
 
 TOTALS = ("total", "total:", "totals", "grand total", "sum", "average", "avg", "mean")
 """What people call the row or column of totals that they add to a table."""
+
+RULES = ("---", "===", ":--", "+--")
+"""How a ruled line starts."""
 
 
 class Start(NamedTuple):
@@ -35,11 +40,35 @@ class Start(NamedTuple):
     """The first rows below the header."""
 
 
+def top_rows(rows: Iterable[Row], name: str) -> Iterator[Row]:
+    """Yield the first rows that are not blank, with only the end of any opening comment."""
+    filled = (row for row in islice(rows, limits.TOP_LINES) if any(row[1]))
+    comment: deque[Row] = deque(maxlen=10)
+    for row in filled:
+        if len(row[1]) > limits.MAX_COLUMNS:
+            raise InputError(
+                f"{name} has over {limits.MAX_COLUMNS:,} columns, which is the limit. "
+                "Give a row to each value instead."
+            )
+        comment.append(row)
+        # Rows of nodes called #1 and #2 are not comments.
+        if not re.match(r"#( |#|$)", row[1][0]):
+            break
+    yield from comment
+    yield from filled
+
+
 def read_start(rows: Iterator[Row], name: str) -> Start:
     """Take enough rows to find the header."""
-    first = list(islice((row for row in rows if any(row[1])), SAMPLE_ROWS))
+    first = list(islice(top_rows(rows, name), SAMPLE_ROWS))
     if not first:
-        raise InputError(f"{name} has no rows. Check the step that made it.")
+        raise InputError(
+            f"{name} has no rows in its first {limits.TOP_LINES:,} lines. "
+            "Check the step that made it."
+        )
+    if stacked := stacked_header([cells for _, cells in first]):
+        header, height = stacked
+        return Start("", first[0][0], header, first[height:])
     at = find_header([cells for _, cells in first])
     (line, header), below = first[at], first[at + 1 :]
     if header[0].startswith("#") and count_known(header):
@@ -75,7 +104,7 @@ def is_filler(cells: list[str], header: list[str]) -> bool:
     first = cells[0] if cells else ""
     if first.startswith("#"):
         return first[1:2] in " #" or (len(header) > 1 and not any(cells[1:]))
-    if not first or first[:3] in ("---", "===", ":--"):
+    if not first or first[:3] in RULES:
         return not any(cell.strip("-=:+") for cell in cells) or cells == header
     if first.casefold() in TOTALS and len(header) > 1:
         node = first in header and len(first) == 3  # "sum" and "avg" could well be sites' codes
@@ -104,7 +133,7 @@ def table_of_rows(rows: Iterable[Row], name: str, notes: list[str], place: str =
                 _check_overflow(cells, width, f"{name}, {place} {line}")
                 overlong.append(line)
             lines.append(line)
-            check_cells(len(lines) * width, name)
+            limits.check_cells(len(lines) * width, name)
             yield cells[:width]
 
     grid = TextGrid(data())
@@ -116,14 +145,6 @@ def table_of_rows(rows: Iterable[Row], name: str, notes: list[str], place: str =
         name, header, grid, np.array(lines), sample, notes, start.title, start.header_line,
         place=place,
     )  # fmt: skip
-
-
-def check_cells(count: int, name: str) -> None:
-    if count > limits.MAX_CELLS:
-        raise InputError(
-            f"{name} has over {limits.MAX_CELLS:,} cells, which is the limit for one table. "
-            "Split it into several files."
-        )
 
 
 def _check_overflow(cells: list[str], width: int, where: str) -> None:

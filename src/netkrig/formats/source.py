@@ -32,8 +32,10 @@ _BINARY: dict[bytes, Kind] = {
     b"\xd0\xcf\x11\xe0": "workbook",
     b"PAR1\x15": "parquet",
 }
-_JSON = re.compile(r'(\s*+(#|//|```).*+)*+\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*[,\]]))')
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]"]|-?[\d.]+\s*[,\]]))')
 _XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|graphml|html)", re.IGNORECASE)
+_DECORATION = re.compile(rb"\x1b\[[\d;]*[mK]|^```\w*(?=\r?$)", re.MULTILINE)
+_ABOVE_JSON = re.compile(rb'(?:(?:#|//).*\n|(?!\s*[\[{])[^\n,\t]{0,200}\n){1,20}?(?=\[?\s*\{\s*")')
 _NOT_DATA = re.compile(r"[._~]|(readme|licen[cs]e|thumbs\.db|desktop\.ini)\b", re.IGNORECASE)
 _STEP = 1 << 22
 
@@ -86,7 +88,7 @@ def open_sources(
     else:
         raise InputError(
             f"Cannot read a value of type {type(locations).__name__}. "
-            "Give a file's name, a folder or an open file."
+            "Give a file's name, a folder, an open file or a data frame."
         )
 
 
@@ -137,7 +139,7 @@ def _files_below(folder: Path) -> list[Path]:
 
 def _read(stream: Any, name: str, path: Path | None, encoding: str | None) -> Source:
     if path and path.is_file():
-        _check_size(path.stat().st_size, name)
+        limits.check_size(path.stat().st_size, name)
         data = stream.read()
     else:
         encoding = "utf-8" if isinstance(stream, io.TextIOBase) else encoding
@@ -156,10 +158,22 @@ def source_from_bytes(
                 f"{name} is a binary file of a kind that netkrig does not read. Export it as "
                 "text; for scamper's warts files, use sc_warts2json."
             )
-        source.data = to_utf8(source.data, name, encoding, source.notes)
+        source.data = _without_pasting(to_utf8(source.data, name, encoding, source.notes))
         if not source.data or source.data.isspace():
             raise InputError(f"{name} is empty. Check the step that made it.")
     return source
+
+
+def _without_pasting(data: bytes) -> bytes:
+    """Drop what copying and pasting adds: colour codes, code fences, and prompts around JSON."""
+    top = data[: 1 << 16]
+    if b"\x1b[" in top or b"```" in top:
+        data = _DECORATION.sub(b"", data)
+    if (above := _ABOVE_JSON.match(data, 0, len(top))) and above[0].strip():
+        end = data.rfind(b"]" if data.startswith(b"[", above.end()) else b"}")
+        # Blank lines stand in for what was above, so that messages count lines as the file does.
+        data = b"\n" * above[0].count(b"\n") + data[above.end() : end + 1 or None]
+    return data
 
 
 def _drain(stream: Any, name: str, packed: io.BytesIO | None = None) -> bytes:
@@ -167,9 +181,9 @@ def _drain(stream: Any, name: str, packed: io.BytesIO | None = None) -> bytes:
     whole = io.BytesIO()
     while block := stream.read(_STEP):
         whole.write(block.encode(errors="replace") if isinstance(block, str) else block)
-        _check_size(whole.tell(), name)
+        limits.check_size(whole.tell(), name)
         if packed:
-            check_ratio(whole.tell(), packed.tell(), name)
+            limits.check_ratio(whole.tell(), packed.tell(), name)
     return whole.getvalue()
 
 
@@ -185,32 +199,6 @@ def _decompress(data: bytes, name: str) -> bytes:
                     "Copy or download the file again."
                 ) from None
     return data
-
-
-def _check_size(count: int, name: str) -> None:
-    if count > limits.MAX_BYTES:
-        raise InputError(
-            f"{name} is over the limit of {limits.size(limits.MAX_BYTES)} for one file. "
-            "Split it into several."
-        )
-
-
-def check_ratio(unpacked: int, packed: int, name: str) -> None:
-    """Refuse a decompression bomb."""
-    if unpacked > max(limits.FREE_BYTES, limits.MAX_RATIO * packed):
-        raise InputError(
-            f"{name} unpacks to over {limits.MAX_RATIO} times its size, which is the limit. "
-            "If you trust the file, decompress it yourself first."
-        )
-
-
-def check_document_size(count: int, name: str) -> None:
-    """Refuse a document that is parsed all at once and would take too much memory."""
-    if count > limits.MAX_DOCUMENT_BYTES:
-        raise InputError(
-            f"{name} is over the limit of {limits.size(limits.MAX_DOCUMENT_BYTES)} for one "
-            "document. Split it, or save it as CSV or JSON Lines."
-        )
 
 
 def _is_binary(start: bytes) -> bool:

@@ -13,6 +13,8 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.formats.cells import Grid, Labels, TextGrid
 from netkrig.formats.headings import count_known, find_columns, parse_heading
+from netkrig.formats.names import unguard
+from netkrig.formats.notes import count_note
 from netkrig.formats.numbers import (
     SCALES,
     Quantity,
@@ -22,8 +24,6 @@ from netkrig.formats.numbers import (
     mark_used,
     parse_number,
 )
-from netkrig.formats.output import unguard
-from netkrig.formats.skipped import count_note
 from netkrig.network.types import Floats, Ints
 
 SAMPLE_ROWS = 100
@@ -95,7 +95,7 @@ class Table:
 
     def find(self, *synonyms: str) -> int | None:
         """Return the column headed by the first synonym present, in any case and any unit."""
-        found = find_columns(self.header, synonyms)
+        found = find_columns(self._headings, synonyms)
         for column in found[1:]:
             if parse_heading(self.header[column]) == parse_heading(self.header[found[0]]):
                 raise InputError(
@@ -193,6 +193,24 @@ class Table:
     def _typed(self, column: int) -> list[str]:
         return replace(self, guarded=False).text(column)
 
+    @property
+    def _headings(self) -> list[str]:
+        """The header without the nodes that head a matrix's columns, such as node1 and node2."""
+        side = {row[0] for row in self.sample if row} & set(self.header[1:])
+        if not side:
+            return self.header
+        return [
+            "" if text in side and self.holds_values(column) else text
+            for column, text in enumerate(self.header)
+        ]
+
+    def holds_values(self, column: int) -> bool:
+        """Tell whether a column starts with numbers, gaps and failures rather than with names."""
+        cells = [row[column] for row in self.sample[:10] if column < len(row)]
+        return sum(bool(parse_number(c) or is_nothing(c) or is_failure(c)) for c in cells) > (
+            len(cells) / 2
+        )
+
     @cached_property
     def _uses(self) -> Counter[str]:
         """How the first rows use marks, in every column."""
@@ -204,7 +222,11 @@ class Table:
     def _is_decimal(self, mark: str, uses: Counter[str]) -> bool | None:
         """Settle 1,234 or 1.234 by the column, then by the table, then by the kind of file."""
         if mark == "." and self.delimiter is None:
-            return True
+            # A stored number comes with a point and no trailing zero, unlike a pasted 1.200.
+            cells = (cell for row in self.sample for cell in row[:50])
+            return is_decimal(mark, self._uses) is not False or not any(
+                cell.endswith("0") and mark_used(cell) == ".?" for cell in cells
+            )
         if self.decimal:
             return mark == self.decimal
         for evidence in (uses, self._uses):

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from netkrig.errors import InputError
+from netkrig.formats import limits
 from netkrig.formats.cells import TextGrid, trim
 from netkrig.formats.delimited import read_delimited
-from netkrig.formats.documents import json_records
-from netkrig.formats.rows import check_cells
+from netkrig.formats.documents import json_records, load_json
+from netkrig.formats.rows import table_of_rows
 from netkrig.formats.source import Location, Source, open_source
 from netkrig.formats.table import SAMPLE_ROWS, Table
 
@@ -22,7 +25,10 @@ _MARKS = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","
 
 def is_frame(source: object) -> bool:
     """Tell whether something is a pandas or polars data frame, without importing either."""
-    return any(kind.__name__ in ("DataFrame", "LazyFrame") for kind in type(source).__mro__)
+    kinds = {kind.__name__ for kind in type(source).__mro__}
+    return bool(kinds & {"DataFrame", "LazyFrame"}) or (
+        "Series" in kinds and hasattr(source, "iloc")
+    )
 
 
 def read_table(
@@ -55,16 +61,19 @@ def _read_file(source: Source) -> Table:
 
 
 def _read_records(source: Source) -> Table:
-    """Make a row of each JSON object and a column of each key."""
+    """Make a row of each JSON object and a column of each key. A list of strings names nodes."""
+    if re.match(r'\s*\[\s*"', source.head):
+        names = ([_as_text(name)] for name in load_json(source))
+        return table_of_rows(enumerate(chain([["node"]], names)), source.name, [], "item")
     columns: dict[str, int] = {}
     lines, sample = array("i"), list[list[str]]()
 
     def rows() -> Iterator[list[str]]:
         for line, record in json_records(source):
-            for row in _unwrap(record):
+            for row in map(_flat, _unwrap(record)):
                 cells = {columns.setdefault(key, len(columns)): cell for key, cell in row.items()}
                 lines.append(line)
-                check_cells(len(lines) * len(columns), source.name)
+                limits.check_cells(len(lines) * len(columns), source.name)
                 texts = [_as_text(cells.get(column)) for column in range(len(columns))]
                 if len(sample) < SAMPLE_ROWS:
                     sample.append(texts)
@@ -83,7 +92,25 @@ def _unwrap(record: dict[str, Any]) -> list[dict[str, Any]]:
         inner = record.get(key)
         if inner and isinstance(inner, list) and all(isinstance(row, dict) for row in inner):
             return inner
+    # The layouts of pandas's to_json: "split", and then "index" and "columns".
+    if isinstance(record.get("columns"), list) and isinstance(data := record.get("data"), list):
+        rows = (row for row in data if isinstance(row, list))
+        return [dict(zip(map(str, record["columns"]), row, strict=False)) for row in rows]
+    if record and all(isinstance(inner, dict) for inner in record.values()):
+        if all(map(str.isdecimal, record)):
+            return list(record.values())
+        numbers = next(iter(record.values()))
+        if numbers and all(map(str.isdecimal, numbers)):
+            return [{key: cells.get(row) for key, cells in record.items()} for row in numbers]
     return [record]
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    """Lift the keys of the objects that metric collectors group a record's keys in."""
+    for key in ("tags", "labels", "fields"):
+        if isinstance(inner := row.get(key), dict):
+            row = inner | {name: cell for name, cell in row.items() if name != key}
+    return row
 
 
 def _as_text(cell: Any) -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import io
+import posixpath
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import fastexcel
 import polars as pl
@@ -17,17 +18,26 @@ from netkrig.formats import limits
 from netkrig.formats.cells import trim
 from netkrig.formats.headings import count_known, parse_heading
 from netkrig.formats.rows import Row, table_of_rows
-from netkrig.formats.source import Source, check_document_size, check_ratio
+from netkrig.formats.source import Source
 from netkrig.formats.table import Table
 
 _CELL = re.compile(rb"""<(?:\w+:)?c [^>]{0,200}?\br=["']([A-Za-z]{1,9})(\d{1,12})["']""")
 _PERCENT_STYLE = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[0#.,]+ ?%')
+_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+
+
+class Merge(NamedTuple):
+    """Cells of one column that are merged into one, counted from 1."""
+
+    column: int
+    top: int
+    bottom: int
 
 
 def read_workbook(source: Source) -> Table:
     """Read the sheet with the most known headings: the first such, and a visible one if any."""
     try:
-        shows_percent = _inspect(source) if source.data.startswith(b"PK") else False
+        shows_percent, merged = _inspect(source) if source.data.startswith(b"PK") else (False, {})
         book = fastexcel.read_excel(source.data)
         sheets = [_load(book, name) for name in book.sheet_names]
         filled = [sheet for sheet in sheets if sheet.total_height]
@@ -44,7 +54,9 @@ def read_workbook(source: Source) -> Table:
     if len(frames) > 1:
         others = ", ".join(repr(name) for name in frames if name != chosen)
         notes.append(f"{source.name}: read the sheet {chosen!r} and left out {others}.")
-    table = table_of_rows(_rows(frames[chosen]), source.name, notes, "row")
+    left = next(sheet for sheet in filled if sheet.name == chosen).selected_columns[0]
+    rows = _unmerged(_rows(frames[chosen]), merged.get(chosen, []), left.absolute_index)
+    table = table_of_rows(rows, source.name, notes, "row")
     if shows_percent:
         # A cell shown as 2% holds 0.02, so the heading's % no longer says what the numbers are.
         table.header[:] = [_doubt_percent(heading) for heading in table.header]
@@ -60,6 +72,21 @@ def _rows(frame: pl.DataFrame) -> Iterator[Row]:
         yield number, [trim(cell or "") for cell in row]
 
 
+def _unmerged(rows: Iterator[Row], merged: list[Merge], skipped: int) -> Iterator[Row]:
+    """Repeat a cell in each row that it spans. The sheet's first `skipped` columns are empty."""
+    starts: dict[int, list[Merge]] = {}
+    for merge in merged:
+        starts.setdefault(merge.top, []).append(merge)
+    spanning: dict[int, tuple[int, str]] = {}
+    for number, cells in rows:
+        for column, (bottom, text) in spanning.items():
+            cells[column] = text if number <= bottom else cells[column]
+        for merge in starts.get(number, ()):
+            if 0 <= (column := merge.column - 1 - skipped) < len(cells):
+                spanning[column] = merge.bottom, cells[column]
+        yield number, cells
+
+
 def _promise(frame: pl.DataFrame) -> tuple[int, bool]:
     known = max(count_known(cells) for _, cells in _rows(frame.head(30)))
     return min(known, 3), min(frame.shape) > 2
@@ -70,24 +97,51 @@ def _doubt_percent(heading: str) -> str:
     return " ".join(words) if unit == "%" and "loss" in words else heading
 
 
-def _inspect(source: Source) -> bool:
-    """Refuse a workbook too large to unpack, and tell whether it shows any cell as a percentage."""
+def _inspect(source: Source) -> tuple[bool, dict[str, list[Merge]]]:
+    """Refuse a workbook too large to unpack, and find what the library does not report.
+
+    That is whether it shows any cell as a percentage, and each sheet's merged cells.
+    """
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-        check_document_size(unpacked, source.name)
-        check_ratio(unpacked, len(source.data), source.name)
+        limits.check_document_size(unpacked, source.name)
+        limits.check_ratio(unpacked, len(source.data), source.name)
         # Unpacking here also catches a member that is longer than it declares.
+        merged = {}
         for member in archive.infolist():
             with archive.open(member) as stream:
-                _check_extent(stream, source.name)
-        styled = "xl/styles.xml" in archive.namelist()
-        return styled and bool(_PERCENT_STYLE.search(archive.read("xl/styles.xml")))
+                merged[member.filename] = _scan(stream, source.name)
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in merged else b""
+        parts = _sheet_parts(archive) if any(merged.values()) else {}
+        return bool(_PERCENT_STYLE.search(styles)), {
+            sheet: merged.get(part, []) for sheet, part in parts.items()
+        }
 
 
-def _check_extent(sheet: IO[bytes], name: str) -> None:
-    """Refuse a sheet with a far-off cell: it is loaded as a full rectangle."""
-    width, height, tail = 0, 0, b""
+def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Return the archive's member that holds each sheet."""
+    from defusedxml.ElementTree import ParseError, fromstring
+
+    try:
+        links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        sheets = fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")
+    except (KeyError, ParseError, ValueError):
+        return {}
+    parts = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
+    return {
+        sheet.get("name"): parts.get(value, "")[1:]
+        for sheet in sheets
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _scan(sheet: IO[bytes], name: str) -> list[Merge]:
+    """Return a sheet's merged cells. Refuse one with a far-off cell: it loads as a rectangle."""
+    width, height, tail, merged = 0, 0, b"", set()
     while block := sheet.read(1 << 22):
+        for letters, top, bottom in _MERGED_DOWN.findall(tail + block):
+            merged.add(Merge(_column_number(letters), int(top), int(bottom)))
         if cells := _CELL.findall(tail + block):
             width = max(width, *map(_column_number, {letters for letters, _ in cells}))
             height = max(height, *map(int, {digits for _, digits in cells}))
@@ -97,6 +151,7 @@ def _check_extent(sheet: IO[bytes], name: str) -> None:
                 f"{name} has a sheet of {height:,} rows by {width:,} columns, over the limit of "
                 f"{limits.MAX_SHEET_CELLS:,} cells. Delete the stray cells, or save it as CSV."
             )
+    return list(merged)
 
 
 def _column_number(letters: bytes) -> int:

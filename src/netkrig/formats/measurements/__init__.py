@@ -1,5 +1,5 @@
 """Probe results from tables, ping tools and Prometheus."""
 
-from netkrig.formats.measurements.reader import FORMATS, read_measurements
+from netkrig.formats.measurements.reader import read_measurements
 
-__all__ = ["FORMATS", "read_measurements"]
+__all__ = ["read_measurements"]

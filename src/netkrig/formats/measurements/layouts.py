@@ -10,13 +10,20 @@ from netkrig.errors import InputError, suggest
 from netkrig.formats.cells import Labels
 from netkrig.formats.headings import DST, KNOWN, SRC, parse_heading
 from netkrig.formats.measurements.entries import Entries, to_measurements
+from netkrig.formats.measurements.grafana import read_series
 from netkrig.formats.measurements.long import read_long
 from netkrig.formats.measurements.moments import find_time
 from netkrig.formats.measurements.options import Options
-from netkrig.formats.measurements.spread import pair_columns, read_matrix, read_wide, target_heading
+from netkrig.formats.measurements.spread import (
+    pair_cells,
+    pair_columns,
+    read_matrix,
+    read_wide,
+    target_heading,
+)
 from netkrig.formats.measurements.values import metric_named
+from netkrig.formats.names import unguard
 from netkrig.formats.numbers import is_nothing, parse_number
-from netkrig.formats.output import unguard
 from netkrig.formats.rows import TOTALS
 from netkrig.formats.table import Table
 from netkrig.network.measurements import Measurements
@@ -24,6 +31,8 @@ from netkrig.network.measurements import Measurements
 
 def measurements_of_table(table: Table, options: Options) -> Measurements:
     """Read a table in whichever layout it has, or in the one that the options name."""
+    if options.format is None and (series := read_series(table, options)):
+        return series
     table = _rename(table, options)
     if options.format in (None, "matrix") and _is_bare_square(table):
         size = len(table.header)
@@ -85,7 +94,14 @@ def _as_long(table: Table, options: Options) -> Entries | None:
     src, dst = table.find(*SRC), table.find(*DST)
     if (src is None or dst is None) and any(map(metric_named, table.header)):
         src, dst = table.find(*SRC, "a", "i"), table.find(*DST, "b", "j", "host", "instance")
-    return None if src is None or dst is None else read_long(table, src, dst, options)
+    if src is not None and dst is not None:
+        return read_long(table, (table.labels(src), table.labels(dst)), {src, dst}, options)
+    pair = table.find("pair", "path", "series", "link", "route", "metric", "name")
+    if pair is None or _side_naming_columns(table) is not None:
+        return None
+    ends = pair_cells(table.labels(pair))
+    header = ["" if column == pair else text for column, text in enumerate(table.header)]
+    return ends and read_long(replace(table, header=header), ends, {pair}, options)
 
 
 def _as_wide(table: Table, options: Options) -> Entries | None:
@@ -111,6 +127,9 @@ def _as_matrix(table: Table, options: Options) -> Entries | None:
         for column in sorted(others - set(time))
         if column in named or table.header[column].casefold() not in ("", *TOTALS)
     ]
+    # Names under a name are the second end of rows that have no header.
+    if named and not any(map(table.holds_values, named)):
+        return None
     # src,delay_ms is a long table that lacks a column, not a matrix with a node called delay_ms.
     if not columns or any(
         parse_heading(table.header[c]).key in KNOWN for c in set(columns) - named
@@ -151,7 +170,7 @@ def _is_bare_square(table: Table) -> bool:
 
 def _is_headed_square(table: Table) -> bool:
     square = len(table.header) == len(table) and all(table.header) and not table.recognised
-    return square and _all_numbers(table.sample[0])
+    return square and any(map(_all_numbers, table.sample[:1]))
 
 
 def _read_square(table: Table, options: Options) -> Entries:

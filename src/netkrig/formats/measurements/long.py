@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from netkrig.errors import InputError
+from netkrig.formats.cells import Labels
 from netkrig.formats.headings import SENT, parse_heading
 from netkrig.formats.measurements.entries import Entries
 from netkrig.formats.measurements.moments import find_time, read_times
@@ -26,11 +27,15 @@ from netkrig.network.types import Flags, Floats, Metric
 
 _RECEIVED = ("received", "rcvd", "recv", "packetsreceived", "receivedpackets", "replies", "rx")
 _LOST = ("lost", "packetslost", "lostpackets", "dropped")
-_UNNAMED = ("value", "val", "result", "measurement", "duration", "responsetime")
+_KINDS = ("metric", "measure", "field", "type")
+_UNNAMED = ("value", "valuea", "val", "result", "measurement", "duration", "responsetime")
 
 
-def read_long(table: Table, src: int, dst: int, options: Options) -> Entries:
-    metric, column = _choose_values(table, {src, dst}, options)
+def read_long(
+    table: Table, ends: tuple[Labels, Labels], taken: set[int], options: Options
+) -> Entries:
+    """Read the value and time of each row, whose `ends` come from the columns `taken`."""
+    metric, column = _choose_values(table, taken, options)
     sent = _counts(table, SENT) if metric == "loss" else None
     wanted = None
     if column is None:
@@ -47,9 +52,8 @@ def read_long(table: Table, src: int, dst: int, options: Options) -> Entries:
                 f"{table.where(row)}: the count of packets sent is negative. Correct it."
             )
         found = fail(found, sent == 0)
-    time = find_time(table, {src, dst} if column is None else {src, dst, column})
+    time = find_time(table, taken if column is None else {*taken, column})
     times = read_times(table, time, options) if time else None
-    ends = table.labels(src), table.labels(dst)
     return Entries(*ends, found.values, found.states, times, metric, sent, wanted=wanted)
 
 
@@ -73,7 +77,7 @@ def _choose_values(table: Table, taken: set[int], options: Options) -> tuple[Met
     if has_other:
         return other, best_column(table, other, taken)
     column = _unnamed_values(table, taken)
-    kind = table.find("metric", "measure", "type")
+    kind = table.find(*_KINDS)
     label = f"{table.header[column]} {table.title}"
     if (
         kind is not None
@@ -100,7 +104,7 @@ def _unnamed_values(table: Table, taken: set[int]) -> int:
 
 def _rows_of_metric(table: Table, column: int, metric: Metric) -> tuple[Flags | None, str]:
     """Return the rows to read where a column names each row's metric, and what to call them."""
-    kind, heading = table.find("metric", "measure", "type"), table.header[column]
+    kind, heading = table.find(*_KINDS), table.header[column]
     if kind is None or rank_heading(heading, metric) is not None:
         return None, heading
     kinds = table.labels(kind)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netkrig.formats.addresses import atlas_ends, plain_address, scamper_ends
 from netkrig.formats.cells import Labels
 from netkrig.formats.documents import json_records
 from netkrig.formats.measurements.options import NothingToRead, Options
-from netkrig.formats.skipped import count_note
+from netkrig.formats.names import atlas_ends, plain_address, scamper_ends
+from netkrig.formats.notes import count_note
 from netkrig.formats.source import Source
 from netkrig.network.measurements import Measurements
 from netkrig.network.types import Pair

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from netkrig.formats.headings import DST, SRC, find_columns, parse_heading
 from netkrig.formats.measurements.options import NothingToRead, Options
 from netkrig.formats.measurements.repeats import fresh_samples
 from netkrig.formats.measurements.values import metric_named, metric_of_unit, rank_heading
+from netkrig.formats.notes import several
 from netkrig.formats.numbers import SCALES
 from netkrig.formats.source import Source
 from netkrig.formats.table import convert
@@ -42,10 +43,29 @@ class Series(NamedTuple):
         return self.labels.get("__name__", "")
 
 
-def read_saved_reply(source: Source, options: Options) -> Measurements:
-    """Read one or several replies of Prometheus's `query_range` or `query`."""
-    series = [one for _, reply in json_records(source) for one in parse_reply(reply, source.name)]
-    return measurements_of_series(series, source.name, options, source.notes)
+def read_saved_replies(sources: Sequence[Source], options: Options) -> Measurements:
+    """Read replies of `query_range` or `query` together, so that no probe counts twice."""
+    pieces = (
+        piece
+        for source in sources
+        for _, reply in json_records(source)
+        for piece in parse_reply(reply, source.name)
+    )
+    series, name = joined(pieces), several(sources[0].name, len(sources))
+    return measurements_of_series(series, name, options, [n for s in sources for n in s.notes])
+
+
+def joined(pieces: Iterable[Series]) -> list[Series]:
+    """Put the pieces of each series together, with each time once."""
+    by_labels: dict[frozenset[tuple[str, str]], list[Series]] = {}
+    for piece in pieces:
+        by_labels.setdefault(frozenset(piece.labels.items()), []).append(piece)
+    series = []
+    for parts in by_labels.values():
+        times, first = np.unique(np.concatenate([p.times for p in parts]), return_index=True)
+        values = np.concatenate([part.values for part in parts])[first]
+        series.append(Series(parts[0].labels, times, values))
+    return series
 
 
 def parse_reply(reply: Any, name: str) -> list[Series]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import islice
@@ -14,10 +14,12 @@ import numpy as np
 from netkrig.errors import InputError, suggest
 from netkrig.formats.cells import Labels
 from netkrig.formats.documents import json_records
+from netkrig.formats.lists import read_aliases
 from netkrig.formats.measurements.layouts import measurements_of_table
 from netkrig.formats.measurements.options import NothingToRead, Options
 from netkrig.formats.measurements.pings import read_atlas, read_scamper
-from netkrig.formats.measurements.prometheus import read_saved_reply
+from netkrig.formats.measurements.prometheus import read_saved_replies
+from netkrig.formats.notes import lookalikes, several
 from netkrig.formats.numbers import SCALES, unit_named
 from netkrig.formats.source import Location, Source, open_sources
 from netkrig.formats.tabular import is_frame, read_table
@@ -25,8 +27,8 @@ from netkrig.formats.times import Order, require_zone
 from netkrig.network.measurements import Measurements
 from netkrig.network.types import Metric
 
-_TOOLS = {"atlas": read_atlas, "scamper": read_scamper, "prometheus": read_saved_reply}
-FORMATS = ("long", "wide", "matrix", *_TOOLS)
+_TOOLS = {"atlas": read_atlas, "scamper": read_scamper}
+FORMATS = ("long", "wide", "matrix", *_TOOLS, "prometheus")
 
 
 def read_measurements(
@@ -80,11 +82,7 @@ def read_measurements(
         parts = [measurements_of_table(read_table(source, decimal=decimal), options)]
     else:
         parts = _read_files(open_sources(source, encoding=encoding), options, decimal)
-    if aliases is not None:
-        from netkrig.formats.networks import read_aliases
-
-        return _join(parts, read_aliases(aliases))
-    return _join(parts, {})
+    return _join(parts, read_aliases(aliases, encoding=encoding))
 
 
 def _check_choice(flag: str, value: str | None, choices: Sequence[str]) -> None:
@@ -113,19 +111,41 @@ def _url(source: object) -> str | None:
 def _read_files(
     sources: Iterable[Source], options: Options, decimal: str | None
 ) -> list[Measurements]:
-    parts, passed_over = [], []
-    for source in sources:
+    parts, passed_over, replies = [], [], []
+
+    def attempt(read: Callable[..., Measurements], *arguments: Any) -> None:
         try:
-            if tool := _TOOLS.get(options.format or _detect_tool(source)):
-                parts.append(tool(source, options))
-            else:
-                parts.append(measurements_of_table(read_table(source, decimal=decimal), options))
+            parts.append(read(*arguments))
         except NothingToRead as error:
             passed_over.append(error)
+
+    for source in sources:
+        found = options.format or _detect_tool(source)
+        if found == "prometheus":
+            replies.append(source)
+        elif found in _TOOLS:
+            attempt(_TOOLS[found], source, options)
+        else:
+            attempt(_read_table, source, options, decimal)
+    if replies:
+        attempt(read_saved_replies, replies, options)
     if not parts:
         raise passed_over[0]
-    notes = [f"Passed over {error}" for error in passed_over]
+    notes = [f"Passed over a file: {error}" for error in passed_over]
     return [*parts[:-1], replace(parts[-1], notes=(*parts[-1].notes, *notes))]
+
+
+def _read_table(source: Source, options: Options, decimal: str | None) -> Measurements:
+    try:
+        return measurements_of_table(read_table(source, decimal=decimal), options)
+    except InputError:
+        from netkrig.formats.networks.detect import network_format
+
+        if found := network_format(source):
+            raise NothingToRead(
+                f"{source.name} is a network ({found}), not measurements. Give it as --network."
+            ) from None
+        raise
 
 
 def _detect_tool(source: Source) -> str:
@@ -152,7 +172,7 @@ def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements
     nodes = sorted({name for names in renamed for name in names})
     number = {name: at for at, name in enumerate(nodes)}
     named = list(zip(renamed, parts, strict=True))
-    notes = [note for part in parts for note in part.notes]
+    notes = [note for part in parts for note in part.notes] + lookalikes(nodes)
     if len(parts) > 1 and first.times is None:
         notes.append(f"The {len(parts)} files have no times, so together they are one epoch.")
     sent = [
@@ -166,7 +186,7 @@ def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements
         None if first.times is None else _chain([part.times for part in parts]),
         first.metric,
         _chain(sent) if any(part.sent is not None for part in parts) else None,
-        first.origin + f" and {len(parts) - 1} more" * (len(parts) > 1),
+        several(first.origin, len(parts)),
         tuple(notes),
     )
 

@@ -16,7 +16,12 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.formats import limits
 from netkrig.formats.measurements.options import Options
-from netkrig.formats.measurements.prometheus import Series, measurements_of_series, parse_reply
+from netkrig.formats.measurements.prometheus import (
+    Series,
+    joined,
+    measurements_of_series,
+    parse_reply,
+)
 from netkrig.formats.times import (
     UnknownZone,
     parse_duration,
@@ -76,18 +81,11 @@ class _Server:
 
     def fetch(self, query: str, steps: range) -> list[Series]:
         """Return whole series at `steps`, which are Unix times in ms."""
-        pieces: dict[frozenset[tuple[str, str]], list[Series]] = {}
-        for at in range(0, len(steps), POINTS_PER_REQUEST):
-            for piece in self._in_halves(query, steps[at : at + POINTS_PER_REQUEST]):
-                pieces.setdefault(frozenset(piece.labels.items()), []).append(piece)
-        return [
-            Series(
-                parts[0].labels,
-                np.concatenate([part.times for part in parts]),
-                np.concatenate([part.values for part in parts]),
-            )
-            for parts in pieces.values()
-        ]
+        return joined(
+            piece
+            for at in range(0, len(steps), POINTS_PER_REQUEST)
+            for piece in self._in_halves(query, steps[at : at + POINTS_PER_REQUEST])
+        )
 
     def _in_halves(self, query: str, steps: range) -> Iterator[Series]:
         try:

@@ -21,10 +21,9 @@ from netkrig.formats.measurements.values import (
     title_unit,
     to_metric,
 )
-from netkrig.formats.numbers import unit_named
-from netkrig.formats.output import unguard
+from netkrig.formats.names import unguard
 from netkrig.formats.table import EMPTY, Table
-from netkrig.network.types import Ints, Metric, Pair
+from netkrig.network.types import Floats, Ints, Metric, Pair
 
 # The marks between a pair's names. Those that names hold too are tried last.
 _SEPARATORS = [
@@ -53,6 +52,20 @@ def pair_columns(table: Table) -> dict[int, tuple[Pair, str]]:
     return {}
 
 
+def pair_cells(cells: Labels) -> tuple[Labels, Labels] | None:
+    """Split a column of names like "a>b" into its sources and its targets."""
+    for separator in _SEPARATORS:
+        found = {text: _split_pair(text, separator) for text in cells.used() if text}
+        if found and all(split and not split[1].strip() for split in found.values()):
+            pairs = {text: split[0] for text, split in found.items() if split}
+            ends = [pairs.get(text, ("", "")) for text in cells.texts]
+            src, dst = (Labels.of(names) for names in zip(*ends, strict=True))
+            return Labels(src.texts, src.codes[cells.codes]), Labels(
+                dst.texts, dst.codes[cells.codes]
+            )
+    return None
+
+
 def read_wide(table: Table, pairs: dict[int, tuple[Pair, str]], options: Options) -> Entries:
     """Read a row for each time and a column for each pair."""
     time = find_time(table, set(pairs))
@@ -65,17 +78,8 @@ def read_wide(table: Table, pairs: dict[int, tuple[Pair, str]], options: Options
     ]:
         table.notes.append(f"{table.name}: left out columns that name no pair, like {others[0]!r}.")
     metric, cells = _read_cells(table, {c: label for c, (_, label) in pairs.items()}, options)
-    rows, columns = np.nonzero(cells.states != EMPTY)
     src, dst = (Labels.of(pair[end] for pair, _ in pairs.values()) for end in (0, 1))
-    return Entries(
-        Labels(src.texts, src.codes[columns]),
-        Labels(dst.texts, dst.codes[columns]),
-        cells.values[rows, columns],
-        cells.states[rows, columns],
-        read_times(table, time, options)[rows] if time else None,
-        metric,
-        rows=rows,
-    )
+    return _filled(src, dst, cells, read_times(table, time, options) if time else None, metric)
 
 
 def read_matrix(
@@ -95,24 +99,33 @@ def read_matrix(
     number = {name: at for at, name in enumerate(targets)}
     own = np.array([number.get(name, -1) for name in sources.texts])[sources.codes]
     metric, cells = _read_cells(table, described, options, own)
-    rows, at = np.nonzero(cells.states != EMPTY)
-    dst = Labels.of(targets)
-    return Entries(
-        Labels(sources.texts, sources.codes[rows]),
-        Labels(dst.texts, dst.codes[at]),
-        cells.values[rows, at],
-        cells.states[rows, at],
-        read_times(table, time, options)[rows] if time else None,
-        metric,
-        rows=rows,
+    src, dst = Labels(sources.texts, sources.codes[:, None]), Labels.of(targets)
+    return _filled(src, dst, cells, read_times(table, time, options) if time else None, metric)
+
+
+def _filled(
+    src: Labels, dst: Labels, cells: Values, times: Floats | None, metric: Metric
+) -> Entries:
+    """Return the cells that are not empty. The codes of `src` and `dst` broadcast to the cells."""
+    at = np.nonzero(cells.states != EMPTY)
+    src, dst = (
+        Labels(end.texts, np.broadcast_to(end.codes, cells.states.shape)[at]) for end in (src, dst)
     )
+    times = None if times is None else times[at[0]]
+    return Entries(src, dst, cells.values[at], cells.states[at], times, metric, rows=at[0])
 
 
 def target_heading(table: Table, column: int) -> tuple[str, str]:
     """Split a matrix's heading like "Paris (ms)" into the name and the label."""
     name = _name(table, column)
     match = _BRACKETED.fullmatch(name)
-    return (match[1], match[2]) if match and unit_named(match[2]) else (name, "")
+    return (match[1], match[2]) if match and _is_label(match[2]) else (name, "")
+
+
+def _is_label(text: str) -> bool:
+    """Tell whether the text in a heading's brackets says what is measured, or in what unit."""
+    heading = parse_heading(f"in {text}")
+    return bool(metric_named(text) or (heading.unit and not heading.words))
 
 
 def _name(table: Table, column: int) -> str:
@@ -121,9 +134,7 @@ def _name(table: Table, column: int) -> str:
 
 def _split_pair(text: str, separator: re.Pattern[str]) -> tuple[Pair, str] | None:
     readings = []
-    if (match := _BRACKETED.fullmatch(text)) and (
-        metric_named(match[2]) or parse_heading(f"in {match[2]}").unit
-    ):
+    if (match := _BRACKETED.fullmatch(text)) and _is_label(match[2]):
         text, bracketed = match[1], match[2]
     else:
         bracketed = ""

@@ -35,7 +35,8 @@ def metric_named(text: str) -> Metric | None:
     words = {*heading.words, *map("".join, zip(heading.words, heading.words[1:], strict=False))}
     if words & set(LOSS) or (heading.unit in SCALES["loss"] and "lost" in words):
         return "loss"
-    return "delay" if words & set(DELAY) and heading.unit not in SCALES["loss"] else None
+    timed = words & set(DELAY) or ("response" in words and heading.unit)
+    return "delay" if timed and heading.unit not in SCALES["loss"] else None
 
 
 def metric_of_unit(unit: str | None) -> Metric | None:
@@ -113,17 +114,18 @@ def stand_ins(values: Floats, label: str) -> Flags:
     """Return which delays are a tool's way of saying that there was no reply.
 
     A round trip cannot take no time. A one-way delay can seem to, between clocks that disagree,
-    so where `label` leaves the kind open, only a -1 with no other negative value counts.
+    and then other negative values show it. Without any, 0 and -1 are failures; under a heading
+    that says one-way, only a -1 that recurs with nothing else below 1.
     """
     heading = parse_heading(label)
     words = {heading.key, *heading.words, "".join(heading.words[:2])}
-    if words & set(ROUND_TRIP):
-        return values <= 0
-    negative = values < 0
-    one_way = words & {"delay", "owd", "oneway"}
-    if one_way or not negative.any() or len(np.unique(values[negative])) > 1:
-        return np.zeros(len(values), bool)
-    return np.isin(values, [-scale for scale in SCALES["delay"].values()])
+    failed = values <= 0
+    if words & set(ROUND_TRIP) or not failed.any():
+        return failed
+    minus_one = np.isin(values[failed], [-scale for scale in SCALES["delay"].values()])
+    if words & {"delay", "owd", "oneway"}:
+        return failed & (minus_one.all() and 1 < len(minus_one) == np.count_nonzero(values < 1))
+    return failed & (minus_one | (values[failed] == 0)).all()
 
 
 def fail(column: Values, failed: Flags) -> Values:

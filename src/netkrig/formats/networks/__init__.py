@@ -1,5 +1,5 @@
 """Reading a network, in whichever form it comes."""
 
-from netkrig.formats.networks.reader import FORMATS, read_aliases, read_endpoints, read_network
+from netkrig.formats.networks.reader import read_endpoints, read_network
 
-__all__ = ["FORMATS", "read_aliases", "read_endpoints", "read_network"]
+__all__ = ["read_endpoints", "read_network"]

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from netkrig.errors import InputError, suggest
 from netkrig.formats.networks.draft import Draft
+from netkrig.formats.notes import lookalikes
 from netkrig.network.build import Route, from_routes, from_topology
 from netkrig.network.network import Network
 from netkrig.network.paths import ListedPaths
@@ -31,6 +33,7 @@ def assemble(
     if draft.traces.seen:
         routes += draft.traces.routes(notes)
     _check_one_kind(draft, name, routes)
+    notes += lookalikes(dict.fromkeys(chain(draft.graph.nodes, *draft.routes)))
     if draft.graph.links:
         topology = draft.graph.topology(notes)
         chosen = _chosen(endpoints, draft, topology.nodes)

@@ -15,7 +15,8 @@ from netkrig.errors import InputError, suggest
 from netkrig.formats import headings
 from netkrig.formats.cells import trim
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.networks.graph import Link, count
+from netkrig.formats.networks.graph import Link
+from netkrig.formats.notes import count
 from netkrig.formats.numbers import SCALES, is_nothing, parse_number
 from netkrig.network.geography import KM_PER_MS, distance_km
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from typing import Any
 
 from netkrig.errors import InputError
@@ -20,39 +19,45 @@ _SIGNS = {
     "abilene": r"^router[ \t]*\n(#.*\n|[ \t]*\n)*\S+[ \t]+\S+[ \t]+-?[\d.]+[ \t]+-?[\d.]+[ \t]*$",
     "isis": r"^[ \t]*(IS-IS Level-\d link-state|LSP ID +PduLen|Level +System ID +Dynamic Hostname)",
     "traceroute": r"^traceroute6? to \S|^ ?1  (\* \*|\S.{0,300}\d ms)",
+    "edgelist": r"\A(#.*\n|\n)*+\S[^{\n]* \{('\w.*)?\}$",
 }
+_SAVE = "Save the graph as GraphML, or as a table of from,to,weight."
+_UNREAD = {
+    "a reply from Prometheus": (r'"resultType"\s*:', "Give it as the measurements."),
+    "a pSConfig template": (r'"a-addresses"\s*:|"tasks"\s*:\s*\{', "List its hosts, one a line."),
+    "mtr's text report": (r"^HOST: .*Loss%", "Run mtr with --json."),
+    "the output of tracert": (r"^Tracing route to ", "Write the routes as src,dst,hops."),
+    "a Graphviz file": (r"^[ \t]*(strict )?(di)?graph\b[^,\n]*\{", _SAVE),
+    "a Pajek file": (r"(?i:^\*vertices \d)", _SAVE),
+    "an adjacency list": (r"\A#.*\n# GMT ", _SAVE),
+}
+"""Formats that would otherwise pass for a list of names, or get a puzzling message."""
 _COUPLE = re.compile(r"\s*[^\s,;]+\s+[^\s,;]+\s*")
 _TRIPLE = re.compile(r"\s*\S*[^\s,;]\s+\S*[^\s,;]\s+[-+]?[\d.]+(e[-+]?\d+)?\s*")
-_DECORATION = re.compile(rb"\x1b\[[\d;]*[mK]|^```\w*(?=\r?$)", re.MULTILINE)
-_ABOVE_JSON = re.compile(rb'(?:[^\n,\t]{0,200}\n){1,5}?(?=\[?\s*\{\s*")')
 _BITS = re.compile(r"[01.e+\s]*")
 
 
-def without_pasting(source: Source) -> Source:
-    """Drop what copying and pasting adds: colour codes, code fences, and prompts around JSON."""
-    if source.kind in ("workbook", "parquet"):
-        return source
-    data = source.data
-    if b"\x1b[" in data or "```" in source.head:
-        data = _DECORATION.sub(b"", data)
-    if source.kind == "text" and (above := _ABOVE_JSON.match(data)):
-        end = data.rfind(b"]" if data.startswith(b"[", above.end()) else b"}")
-        data = b"\n" * above[0].count(b"\n") + data[above.end() : end + 1]
-    return source if data is source.data else replace(source, data=data)
-
-
 def detect_format(source: Source) -> str:
+    """Return the format in which to read a file that is given as a network."""
+    if found := network_format(source):
+        return found
     if source.kind == "xml":
         return "graphml"
+    for what, (sign, remedy) in _UNREAD.items():
+        if source.kind in ("text", "json") and re.search(sign, source.head, re.MULTILINE):
+            raise InputError(f"{source.name} is {what}, from which no network is read. {remedy}")
+    lines = [line[:1000] for line in source.head.split("\n")[:50] if line.strip()[:1] not in "#"]
+    return "rocketfuel" if source.kind == "text" and lines and _lists_links(lines) else TABLE
+
+
+def network_format(source: Source) -> str | None:
+    """Return the format of a file that bears the marks of one, as no table does."""
     if source.kind == "json":
         return _json_format(source)
-    if source.kind != "text":
-        return TABLE
-    for name, sign in _SIGNS.items():
-        if re.search(sign, source.head.replace("\xa0", " "), re.MULTILINE):
-            return name
-    lines = [line[:1000] for line in source.head.split("\n")[:50] if line.strip()[:1] not in "#"]
-    return "rocketfuel" if lines and _lists_links(lines) else TABLE
+    if source.kind == "xml":
+        return "graphml" if "<graphml" in source.head else None
+    head = source.head.replace("\xa0", " ") if source.kind == "text" else ""
+    return next((name for name, sign in _SIGNS.items() if re.search(sign, head, re.M)), None)
 
 
 def _lists_links(lines: list[str]) -> bool:
@@ -68,7 +73,7 @@ def _lists_links(lines: list[str]) -> bool:
     return triples[0] and sum(triples) >= len(lines) / 2
 
 
-def _json_format(source: Source) -> str:
+def _json_format(source: Source) -> str | None:
     first: dict[str, Any] = next((record for _, record in json_records(source)), {})
     kind = first.get("type")
     if kind in ("NetworkGraph", "NetworkCollection"):
@@ -83,9 +88,4 @@ def _json_format(source: Source) -> str:
         return "mtr"
     if re.search(r'"routerId"|"lsaType"', source.head):
         return "ospf"
-    if "resultType" in source.head:
-        raise InputError(
-            f"{source.name} is a reply from Prometheus, which holds measurements and no network. "
-            "Give a topology, routes, traceroutes or endpoints here."
-        )
-    return TABLE
+    return None

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from math import inf, isnan, nan, remainder
 from typing import NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 
 from netkrig.errors import InputError
+from netkrig.formats.notes import count
 from netkrig.network.links import Topology
 from netkrig.network.types import Floats
 
@@ -81,7 +81,6 @@ class Graph:
         tail, head = np.array([(number[a], number[b]) for a, b in links]).T
         weight, delay, sd, scale, sd_scale = np.array([link[1:6] for link in links.values()]).T
         self._note_dropped(notes)
-        self._note_lookalikes(notes)
         if np.any(np.isnan([scale, sd_scale]) & ~np.isnan([delay, sd])):
             notes.append(
                 "Nothing states the unit of the link delays, so they are not taken as the links' "
@@ -100,18 +99,6 @@ class Graph:
             transit=tuple(sorted(self.transit)),
         )
 
-    def _note_lookalikes(self, notes: list[str]) -> None:
-        """Point to a likely typing error, which would cut the network in two."""
-        first: dict[str, str] = {}
-        for name in self.nodes:
-            plain = "".join(normalize("NFKC", name).casefold().split())
-            if first.setdefault(plain, name) != name:
-                notes.append(
-                    f"{first[plain]!r} and {name!r} are read as two nodes. If they are one, spell "
-                    "them alike."
-                )
-                return
-
     def _note_dropped(self, notes: list[str]) -> None:
         if self._repeats:
             notes.append(
@@ -123,11 +110,6 @@ class Graph:
                 f"Skipped {count(len(self._loops), 'link')} from a node to itself "
                 f"({'; '.join(self._loops[:3])})."
             )
-
-
-def count(number: int, noun: str) -> str:
-    """Return "1 link" or "2 links"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _check(tail: str, head: str, link: Link) -> None:

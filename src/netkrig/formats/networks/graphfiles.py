@@ -1,10 +1,11 @@
-"""GraphML and GML, which networkx parses, and networkx graphs themselves."""
+"""GraphML and GML, which networkx parses, and its own graphs and edge lists."""
 
 from __future__ import annotations
 
 import io
 import re
 import warnings
+from ast import literal_eval
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,11 +13,12 @@ from netkrig.errors import InputError
 from netkrig.formats import limits
 from netkrig.formats.networks.attributes import Edge, add_graph, unknown_end
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.source import Source, check_document_size
+from netkrig.formats.source import Source
 
 _NS = "{http://graphml.graphdrawing.org/xmlns}"
 _XML_EDGE = re.compile(r"<!--.*?-->|<!\[CDATA\[.*?]]>|(<(?:\w+:)?edge[\s/>])", re.DOTALL)
 _GML_TOKEN = re.compile(r'"[^"]*"|#.*|\b(graph|edge)\s*\[|[\[\]\n]|\bmultigraph +\d|\bkey(?=\s)')
+_NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 _LINE = "netkrig_line"
 """The attribute in which a link's line number passes through networkx."""
 # networkx lets these through as they arise, besides its own error.
@@ -62,13 +64,13 @@ def _safe_xml(source: Source) -> Any:
     """Parse XML with no entities and a bounded depth."""
     from defusedxml import DefusedXmlException, ElementTree
 
-    check_document_size(len(source.data), source.name)
+    limits.check_document_size(len(source.data), source.name)
     depth = 0
     try:
         text = io.StringIO(source.text.lstrip())
         for event, element in ElementTree.iterparse(text, events=("start", "end")):
             depth += 1 if event == "start" else -1
-            _check_depth(depth, source)
+            limits.check_depth(depth, source.name)
             if not element.tag.startswith("{"):
                 element.tag = _NS + element.tag
     except DefusedXmlException:
@@ -136,7 +138,7 @@ def _turned(edge: Any) -> Any:
 def read_gml(source: Source, draft: Draft) -> None:
     import networkx
 
-    check_document_size(len(source.data), source.name)
+    limits.check_document_size(len(source.data), source.name)
     text = _relax_gml(source).encode("ascii", "xmlcharrefreplace").decode()
     try:
         graph = networkx.parse_gml(text, label=None)
@@ -158,19 +160,11 @@ def _relax_gml(source: Source) -> str:
         if text.startswith(("#", "multigraph")):
             return ""
         depth += text.endswith("[") - text.endswith("]")
-        _check_depth(depth, source)
+        limits.check_depth(depth, source.name)
         added = {"graph": " multigraph 1 ", "edge": f" {_LINE} {line} "}.get(token[1], "")
         return "edge_key" if text == "key" else text + added
 
     return _GML_TOKEN.sub(rewrite, source.text)
-
-
-def _check_depth(depth: int, source: Source) -> None:
-    if depth > limits.MAX_DEPTH:
-        raise InputError(
-            f"{source.name} is nested over {limits.MAX_DEPTH} levels deep, which is the limit. "
-            "Check that it is the file you meant."
-        )
 
 
 def _malformed(source: Source, language: str, error: Exception) -> InputError:
@@ -179,3 +173,23 @@ def _malformed(source: Source, language: str, error: Exception) -> InputError:
         f"{source.name}: the {language} is broken ({cause}). "
         "Mend it there, or export the file again if it was cut short."
     )
+
+
+def read_edge_list(source: Source, draft: Draft) -> None:
+    """Read lines of `a b {'weight': 2}`, which is what `networkx.write_edgelist` writes."""
+    edges = []
+    for number, line in enumerate(source.text.split("\n"), 1):
+        if line.strip()[:1] in "#":
+            continue
+        place, (ends, brace, rest) = f"{source.name}, line {number}", line.partition("{")
+        try:
+            tail, head = ends.split()
+            attributes = dict(literal_eval(_NUMPY_NUMBER.sub(r"\1", brace + rest[:2000]) or "{}"))
+        except (*_MALFORMED, SyntaxError, RecursionError, MemoryError):
+            raise InputError(
+                f"{place} is not like a b {{'weight': 2}}. A name cannot hold spaces here: "
+                "correct the line, or save the graph as GraphML."
+            ) from None
+        edges.append(Edge(tail, head, attributes, place))
+    nodes: dict[Any, dict[str, str]] = {end: {} for edge in edges for end in edge[:2]}
+    add_graph(draft, source.name, nodes, edges, directed=False)

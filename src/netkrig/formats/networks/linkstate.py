@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from netkrig.errors import InputError
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.networks.graph import Link, count
+from netkrig.formats.networks.graph import Link
+from netkrig.formats.notes import count
 
 
 class Claim(NamedTuple):

@@ -11,7 +11,8 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.formats import headings
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.networks.graph import Link, count
+from netkrig.formats.networks.graph import Link
+from netkrig.formats.notes import count
 from netkrig.formats.table import Table
 from netkrig.network.routes import Route
 from netkrig.network.types import Floats, Pair

@@ -9,7 +9,7 @@ from netkrig.errors import InputError
 from netkrig.formats.documents import load_json
 from netkrig.formats.networks.attributes import Attributes, Edge, add_graph
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.networks.graph import count
+from netkrig.formats.notes import count
 from netkrig.formats.source import Source
 
 

@@ -1,4 +1,4 @@
-"""Tables of nodes: lists of endpoints, and aliases."""
+"""Tables that name nodes: one to a row, or two."""
 
 from __future__ import annotations
 
@@ -7,14 +7,11 @@ from math import nan
 import numpy as np
 
 from netkrig.errors import InputError
-from netkrig.formats import headings
+from netkrig.formats.headings import ADDRESS, NAME
 from netkrig.formats.networks.attributes import LATITUDE, LONGITUDE
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.table import Table
 from netkrig.network.types import Pair
-
-NAME = (*headings.NODE, "nodes", "sites", "endpoints", "hosts", "routers", "pop", "city", "id")
-ADDRESS = ("address", "addr", "ip", "ipaddress", "alias", "interface", "routerid")
 
 
 def name_column(table: Table) -> int | None:
@@ -65,22 +62,3 @@ def _with_names(table: Table) -> tuple[Table, int]:
     if len(table.header) > 1:
         return table, table.require(*NAME)
     return (table.headless() if table.find(*NAME, *ADDRESS) is None else table), 0
-
-
-def read_alias_table(table: Table) -> dict[str, str]:
-    """Read which node each address belongs to."""
-    address, node = table.find(*ADDRESS), table.find(*NAME)
-    if len(table.header) == 2 and address is None and node is None:
-        table, address, node = table.headless(), 0, 1
-    if address is None or node is None:
-        address, node = table.require(*ADDRESS), table.require(*NAME)
-    aliases: dict[str, str] = {}
-    for row, (cell, name) in enumerate(zip(table.text(address), table.text(node), strict=True)):
-        if not cell or not name:
-            raise InputError(f"{table.where(row)}: give both an address and a node's name.")
-        if aliases.setdefault(cell, name) != name:
-            raise InputError(
-                f"{table.where(row)}: {cell!r} is given to {name!r} here and to "
-                f"{aliases[cell]!r} above. Keep one of the two."
-            )
-    return aliases

@@ -11,12 +11,13 @@ import numpy as np
 
 from netkrig.errors import InputError, suggest
 from netkrig.formats.cells import trim
+from netkrig.formats.lists import read_aliases
 from netkrig.formats.networks import graphfiles, isis, nodelink, ospf, published, tracefiles
 from netkrig.formats.networks.assembly import assemble
-from netkrig.formats.networks.detect import TABLE, detect_format, without_pasting
+from netkrig.formats.networks.detect import TABLE, detect_format
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.matrix import read_array
-from netkrig.formats.networks.nodes import listed_nodes, read_alias_table
+from netkrig.formats.networks.nodes import listed_nodes
 from netkrig.formats.networks.tables import read_network_table
 from netkrig.formats.source import Location, Source, open_sources
 from netkrig.formats.tabular import is_frame, read_table
@@ -27,6 +28,7 @@ _TABLES = ("topology", "routes", "endpoints", "matrix")
 _ONE_FILE: dict[str, Callable[[Source, Draft], None]] = {
     "graphml": graphfiles.read_graphml,
     "gml": graphfiles.read_gml,
+    "edgelist": graphfiles.read_edge_list,
     "node-link": nodelink.read_node_link,
     "netjson": nodelink.read_node_link,
     "repetita": published.read_repetita,
@@ -83,7 +85,9 @@ def read_network(
             f"{format!r} is not a network format.{suggest(format, FORMATS)} "
             f"The formats are {', '.join(FORMATS)}."
         )
-    draft = Draft(read_aliases(aliases, encoding=encoding), unit)
+    notes: list[str] = []
+    draft = Draft(read_aliases(aliases, encoding=encoding, notes=notes), unit)
+    draft.notes += notes
     chosen = None if endpoints is None else _placed(endpoints, encoding)
     if is_frame(source):
         read_network_table(read_table(source, decimal=decimal), draft, format)
@@ -109,7 +113,6 @@ def _read_files(
             draft.notes += source.notes
 
     maps = 0
-    sources = map(without_pasting, sources)
     for found, group in groupby(sources, lambda source: format or detect_format(source)):
         if found in _FILES_TOGETHER:
             _FILES_TOGETHER[found](noted(group), draft)
@@ -139,12 +142,3 @@ def _placed(endpoints: Any, encoding: str | None) -> dict[str, str]:
     ):
         return listed_nodes(read_table(endpoints, encoding=encoding))
     return dict.fromkeys((trim(str(name)) for name in endpoints), "")
-
-
-def read_aliases(
-    source: Location | Mapping[str, str] | None, *, encoding: str | None = None
-) -> dict[str, str]:
-    """Read which node each address belongs to, from a table `address,node`."""
-    if source is None or isinstance(source, Mapping):
-        return {str(address): str(node) for address, node in (source or {}).items()}
-    return read_alias_table(read_table(source, encoding=encoding))

@@ -6,8 +6,8 @@ import re
 
 from netkrig.errors import InputError
 from netkrig.formats import headings
+from netkrig.formats.names import split_names
 from netkrig.formats.networks import attributes
-from netkrig.formats.networks.cells import split_names
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.networks.matrix import is_matrix, read_matrix
 from netkrig.formats.networks.nodes import listed_pairs, name_column, read_node_table
@@ -39,7 +39,9 @@ def _detect(table: Table, draft: Draft) -> str:
         return "routes"
     # The canonical topology says from,to and the canonical measurements say src,dst.
     pairs = table.find("src") is not None and table.find("dst") is not None and not weighted
-    measured = (*headings.TIME, *headings.LOSS, *headings.ROUND_TRIP, *headings.DELAY * pairs)
+    links = table.find("from") is not None and table.find("to") is not None
+    values = (*headings.LOSS, *headings.ROUND_TRIP, *headings.DELAY * pairs)
+    measured = headings.TIME if links else (*headings.TIME, *values)
     if not weighted and table.find(*(key for key in measured if key != "t")) is not None:
         raise InputError(
             f"{table.name} looks like measurements, not a network: {table.describe_header()}. "

@@ -17,9 +17,13 @@ from netkrig.formats.table import Table
 from netkrig.network.geography import KM_PER_MS
 from netkrig.network.types import Floats
 
-NEIGHBOUR = ("neighbor", "neighbour", "remote")
-_TAIL = ("from", *headings.SRC, "u", "tail", "a", "local", "router", "node")
+_DEVICES = ("", "device", "router", "node", "host", "hostname", "site")
+NEIGHBOUR = tuple(end + what for end in ("neighbor", "neighbour", "remote") for what in _DEVICES)
+_TAIL = ("from", *headings.SRC, "u", "tail", "a", *(f"local{what}" for what in _DEVICES))
+_TAIL += _DEVICES[1:]
 _HEAD = ("to", *headings.DST, "v", "head", "b", *NEIGHBOUR)
+_CIRCUIT = {"circuit", "interface", "port", "id", "key"}
+"""Words that head a column by which parallel links differ."""
 _SPREAD = {"sd", "std", "stdev", "stddev", "deviation"}
 
 
@@ -42,8 +46,10 @@ def read_topology(table: Table, draft: Draft) -> None:
             f"{table.describe_header()}."
         )
     values = np.column_stack([weights, delay, sd, scale, sd_scale]).tolist()
+    others = (text for column, text in enumerate(table.header) if column not in (tail, head))
+    parallel = any(_CIRCUIT.intersection(headings.parse_heading(text).words) for text in others)
     for row, pair in enumerate(ends):
-        draft.graph.add_link(*pair, Link(table.where(row), *values[row]), parallel=False)
+        draft.graph.add_link(*pair, Link(table.where(row), *values[row]), parallel=parallel)
 
 
 def _lacks_header(table: Table) -> bool:

@@ -9,17 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from netkrig.errors import InputError
-from netkrig.formats.addresses import atlas_ends, plain_address, scamper_ends
 from netkrig.formats.documents import json_records
+from netkrig.formats.names import IP_ADDRESS, atlas_ends, plain_address, scamper_ends
 from netkrig.formats.networks.draft import Draft
-from netkrig.formats.networks.graph import count
 from netkrig.formats.networks.traces import MAX_TTL
-from netkrig.formats.skipped import count_note
+from netkrig.formats.notes import count, count_note
 from netkrig.formats.source import Source
 
 Record = dict[str, Any]
 _HEADER = re.compile(r"^traceroute6? to (\S+) \(([^\s)]+)\)(?: from ([^\s,]+))?", re.MULTILINE)
-_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-fA-F]*:[\da-fA-F:.]*")
 _EXTENSIONS = re.compile(r"(\.(txt|text|out|log|tr|trace|traceroute|gz|bz2|xz))+$", re.IGNORECASE)
 
 
@@ -82,7 +80,7 @@ def _add_mtr(record: Record, draft: Draft) -> None:
     hosts = {int(hub["count"]): hub["host"].split()[-1].strip("()") for hub in report["hubs"]}
     last = hosts.get(max(hosts, default=0), "???")
     # mtr stops at the target or after silence, and may call the target by another name.
-    if last != "???" and not (_ADDRESS.fullmatch(last) and _ADDRESS.fullmatch(dst)):
+    if last != "???" and not (IP_ADDRESS.fullmatch(last) and IP_ADDRESS.fullmatch(dst)):
         hosts = {ttl: dst if host == last else host for ttl, host in hosts.items()}
     draft.traces.add(src, dst, {ttl: [host] for ttl, host in hosts.items() if host != "???"})
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from ipaddress import ip_address, ip_network
 
-from netkrig.formats.networks.graph import count
+from netkrig.formats.notes import count
 from netkrig.network.routes import Route
 from netkrig.network.types import Pair
 

@@ -1,7 +1,7 @@
 """Everything netkrig writes for other programs to read. Each file appears whole or not at all."""
 
 from netkrig.formats.writers.networks import write_routes, write_topology
-from netkrig.formats.writers.plans import PLAN_FORMATS, write_plan
+from netkrig.formats.writers.plans import write_plan
 from netkrig.formats.writers.results import (
     SummaryRow,
     summarize,
@@ -11,7 +11,6 @@ from netkrig.formats.writers.results import (
 )
 
 __all__ = [
-    "PLAN_FORMATS",
     "SummaryRow",
     "summarize",
     "write_estimates",

@@ -12,7 +12,8 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from netkrig.formats.output import Destination, csv_text, open_output
+from netkrig.formats.names import csv_text
+from netkrig.formats.output import Destination, open_output
 from netkrig.formats.writers.rows import delimiter_for, is_parquet, number_text
 from netkrig.network.paths import Paths
 from netkrig.network.types import Ints

@@ -9,7 +9,7 @@ from itertools import islice
 
 import numpy as np
 
-from netkrig.formats.networks.cells import join_names
+from netkrig.formats.names import join_names
 from netkrig.formats.output import Destination
 from netkrig.formats.writers.rows import write_rows
 from netkrig.network.links import Topology

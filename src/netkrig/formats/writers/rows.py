@@ -8,7 +8,8 @@ from functools import lru_cache
 from itertools import chain, islice
 from math import isnan
 
-from netkrig.formats.output import Destination, csv_text, open_output
+from netkrig.formats.names import csv_text
+from netkrig.formats.output import Destination, open_output
 
 Cell = str | float | None
 
