@@ -1,7 +1,9 @@
 """The networks that the benchmarks run on."""
 
+import json
 from dataclasses import replace
 from importlib.resources import files
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,13 @@ from scipy.spatial import KDTree
 
 import netkrig
 from netkrig.network.links import Topology
+
+SPREADS = {
+    "paper": lambda rng, links: rng.uniform(0.16, 0.94, links),
+    "lognormal": lambda rng, links: rng.lognormal(-1, 1, links),
+    "equal": lambda rng, links: np.ones(links),
+}
+"""Ways to draw link standard deviations, in ms. The first is the range that the paper reports."""
 
 
 def topohub(name):
@@ -24,14 +33,24 @@ def rocketfuel(folder):
     return {path.parent.name: str(path) for path in found}
 
 
-def with_variances(network, seed=0):
-    """Return `network` with link standard deviations drawn from the paper's 0.16 to 0.94 ms."""
-    sd = np.random.default_rng(seed).uniform(0.16, 0.94, len(network.links))
+def with_variances(network, seed=0, spread="paper"):
+    """Return `network` with link standard deviations drawn as `SPREADS` says."""
+    sd = SPREADS[spread](np.random.default_rng(seed), len(network.links))
     return replace(network, links=replace(network.links, sd_ms=sd))
 
 
-def read(path, seed=0):
-    return with_variances(netkrig.read_network(path), seed)
+def read(path, seed=0, spread="paper"):
+    return with_variances(netkrig.read_network(path), seed, spread)
+
+
+def others(count, seed, taken):
+    """Return `count` real topohub networks of 10 to 200 nodes, drawn from those not `taken`."""
+    data = Path(str(files("topohub") / "data"))
+    names = sorted(str(path.relative_to(data).with_suffix("")) for path in data.rglob("*.json"))
+    names = [name for name in names if name not in taken and not name.startswith("gabriel")]
+    drawn = np.random.default_rng(seed).permutation(names).tolist()
+    sizes = ((name, len(json.loads(Path(topohub(name)).read_bytes())["nodes"])) for name in drawn)
+    return list(islice((name for name, nodes in sizes if 10 <= nodes <= 200), count))
 
 
 def isp(endpoints, seed=0):

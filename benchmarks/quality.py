@@ -1,6 +1,6 @@
 """Compare the variance that the default plan leaves with what the paper's plan leaves.
 
-    python benchmarks/quality.py [--rocketfuel DIR] [--seed N]
+    python benchmarks/quality.py [--rocketfuel DIR] [--seed N] [--spread NAME] [--others N]
 
 Link standard deviations are drawn at random and given to both. Budgets run from 3 to half the
 rank in equal ratios. What a plan leaves is computed here, from dense matrices.
@@ -55,11 +55,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rocketfuel", metavar="DIR")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--spread", choices=maps.SPREADS, default="paper")
+    parser.add_argument("--others", type=int, metavar="N", help="draw N other topohub networks")
     args = parser.parse_args()
-    networks = {"Abilene": maps.with_variances(abilene(), args.seed)}
-    files = {name: maps.topohub(name) for name in TOPOHUB}
+    names = maps.others(args.others, args.seed, TOPOHUB) if args.others else TOPOHUB
+    networks = {"Abilene": maps.with_variances(abilene(), args.seed, args.spread)}
+    networks = {} if args.others else networks
+    files = {name: maps.topohub(name) for name in names}
     files |= {f"Rocketfuel {n}": path for n, path in maps.rocketfuel(args.rocketfuel).items()}
-    networks |= {name: maps.read(path, args.seed) for name, path in files.items()}
+    networks |= {name: maps.read(path, args.seed, args.spread) for name, path in files.items()}
     print("| Network | Paths | All paths: geometric mean | worst | Mean: geometric mean | worst |")
     print("|---|--:|--:|--:|--:|--:|")
     everything = []

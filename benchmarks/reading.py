@@ -1,4 +1,4 @@
-"""Time `read_measurements` against polars on one large CSV, and the writing of estimates.
+"""Time `read_measurements` against polars on one large CSV.
 
     python benchmarks/reading.py [--rows 10000000] [--styles canonical,iso]
 
@@ -17,10 +17,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-import netkrig
 from netkrig import read_measurements
-from netkrig.formats.writers import write_estimates
-from netkrig.kriging.estimate import Block
 
 SITES = 300
 STYLES = {
@@ -59,23 +56,6 @@ def read_with_netkrig(file, style):
     return len(read_measurements(file))
 
 
-class Drawn:
-    """Stands in for a posterior, at almost no cost, so that the writer alone is timed."""
-
-    def __init__(self):
-        self.values = np.random.default_rng(0).gamma(2, 30, 1 << 20)
-
-    def block(self, index):
-        values = self.values[: index.stop - index.start]
-        return Block(values, 0.9 * values, 1.1 * values, values < 1, values < 0)
-
-
-def write(file, rows):
-    network = netkrig.Network.from_endpoints(f"site{n:05}" for n in range(round(rows**0.5) + 1))
-    write_estimates(file, [netkrig.Estimate(network, Drawn(), 1_700_000_000.0)])
-    return len(network.paths)
-
-
 def measure(job, *arguments):
     """Return (seconds, CPU seconds, peak GB, the job's result)."""
     wall, cpu = time.perf_counter(), time.process_time()
@@ -108,9 +88,6 @@ def main():
                 f"| {ours[1] / theirs[1]:.1f} | {np.max(runs, axis=0)[1, 2]:.2f} GB |",
                 flush=True,
             )
-        for name in ("estimates.csv", "estimates.parquet"):
-            seconds, cpu, peak, rows = apart(write, Path(folder, name), args.rows)
-            print(f"{name}: {rows:,} rows in {seconds:.1f} s ({cpu:.1f} s of CPU), {peak:.2f} GB")
 
 
 if __name__ == "__main__":

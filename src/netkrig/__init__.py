@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `netkrig --help` does not wait for NumPy.
 _HOMES = {
     "Alert": "kriging.estimate",
+    "Analysis": "study.analysis",
     "Estimate": "kriging.estimate",
     "InputError": "errors",
     "Measurements": "network.measurements",
@@ -18,10 +19,13 @@ _HOMES = {
     "Network": "network.network",
     "Plan": "kriging.planning",
     "Summary": "kriging.estimate",
+    "analyze": "study.analysis",
+    "paper": "study",
     "plan": "kriging.planning",
     "predict": "kriging.prediction",
     "read_measurements": "formats.measurements",
     "read_network": "formats.networks",
+    "simulate": "study.simulation",
 }
 __all__ = list(_HOMES)
 
@@ -29,6 +33,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'netkrig' has no attribute {name!r}")
+    if name == "paper":
+        return import_module("netkrig.study.paper")
     return getattr(import_module(f"netkrig.{_HOMES[name]}"), name)
 
 

@@ -7,7 +7,7 @@ import pytest
 from graphs import dense, random_edges, topology
 from scipy import sparse
 
-from netkrig.network import mesh, operator, parallel, trees
+from netkrig.network import crossings, mesh, operator, parallel
 from netkrig.network.build import from_topology
 
 
@@ -31,7 +31,7 @@ def pair(request, monkeypatch):
     monkeypatch.setattr(mesh, "SMALL", 0)
     monkeypatch.setattr(mesh, "_STORED", 0)
     monkeypatch.setattr(parallel, "_SMALLEST_BLOCK", 4)
-    monkeypatch.setattr(trees, "_PANEL_BYTES", 1000)
+    monkeypatch.setattr(crossings, "_PANEL_BYTES", 1000)
     large = from_topology(awkward(seed, bool(seed & 4)), **options)
     assert not isinstance(large.routing, operator.SparseRouting)
     assert (large.paths, large.notes) == (small.paths, small.notes)
@@ -67,10 +67,13 @@ def test_trees_work_on_blocks_and_panels(pair):
     for block in (slice(3, 11), slice(0, 1), slice(5, 5), slice(len(g) - 2, len(g))):
         assert np.allclose(routing.apply_block(x, block), g[block] @ x)
         assert np.allclose(routing.transpose_block(g[block] @ x, block), g[block].T @ g[block] @ x)
-    out = np.zeros(len(g))
-    routing.overlaps(x, out)
-    assert np.allclose(out, np.square(g * x @ g.T).sum(axis=0))
-    assert np.allclose(routing.quadratic(routing.counts(np.uint32), x), out)
+    counts = routing.crossings()
+    for keep in (False, True, True):
+        out = np.zeros(len(g))
+        counts.overlaps(x, out, keep=keep)
+        assert np.allclose(out, np.square(g * x @ g.T).sum(axis=0))
+        assert counts.kept == keep
+    assert np.allclose(counts.times(x), g.T @ g @ x)
     with pytest.raises(ValueError, match="expected"):
         routing.apply(x[1:])
     with pytest.raises(IndexError):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netkrig.kriging import completion, optimal, paper
+from netkrig.kriging import optimal, paper
 from netkrig.kriging.rules import Rules
 from netkrig.kriging.scores import Objective
 from netkrig.network.network import Network
@@ -131,7 +131,9 @@ def _first(enough: Callable[[int], bool], least: int, guess: int, most: int) -> 
 
 def spread_pairs(network: Network, budget: int, rules: Rules, seed: int) -> Ints:
     """Choose paths without their routes, spread evenly over the endpoints."""
-    return completion.sample_pairs(
+    from netkrig.kriging.completion import sample_pairs
+
+    return sample_pairs(
         network,
         budget,
         seed=seed,

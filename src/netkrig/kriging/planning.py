@@ -15,6 +15,7 @@ from netkrig.kriging.covariance import link_covariance
 from netkrig.kriging.history import History
 from netkrig.kriging.rules import Rules
 from netkrig.kriging.scores import Objective
+from netkrig.kriging.search import require_room
 from netkrig.network.budget import resolve_budget
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network
@@ -69,6 +70,8 @@ def plan(
     _check_request(method, budget, error)
     rules = Rules.of(network.paths, keep, exclude, per_source)
     count = None if budget is None else _budget(budget, rules)
+    if len(network.links):
+        require_room(*network.routing.shape, count if count and method == "optimal" else 1)
     summary = _summary(network, target)
     if not len(network.links):
         return _unrouted_plan(network, count, method, rules, seed)

@@ -14,13 +14,18 @@ from scipy import sparse
 from netkrig.kriging.covariance import times
 from netkrig.kriging.rules import Rules
 from netkrig.network import memory, sweeps
+from netkrig.network.crossings import Crossings
 from netkrig.network.operator import Routing, SparseRouting
-from netkrig.network.parallel import each
+from netkrig.network.parallel import each, stage
 from netkrig.network.trees import TreeRouting
-from netkrig.network.types import Flags, Floats
+from netkrig.network.types import Flags, Floats, Progress
 
-_GRAM_BYTES = 1 << 30
+_GRAM_BYTES = 1 << 32
 """The largest GᵀG that is kept. Beyond it, each pick takes one more sweep over the paths."""
+_TERMS_BYTES = 1 << 25
+"""The most that is spent on remembering the first terms, for searches that start again."""
+_MANY_LINKS = 8000
+"""Links above which the GᵀG of listed routes is held as a sparse matrix."""
 _DETERMINED = 1e-10
 """The share of the largest path variance below which a path is taken as known."""
 
@@ -32,6 +37,8 @@ class Objective:
         """`summary` is c = Gᵀl for the variance of lᵀy, or None for that of all paths."""
         self.routing, self.covariance, self.summary = routing, covariance, summary
         self._gram: Floats | sparse.csr_array | None = None
+        self._crossings: Crossings | None = None
+        self._terms: Floats | None = None
         self.total = float(
             self._variances().sum() if summary is None else summary @ times(covariance, summary)
         )
@@ -48,6 +55,8 @@ class Objective:
         """Return B·x; quickest if x is mostly zeros."""
         if self.summary is not None:
             return self.summary * (self.summary @ x)
+        if self._crossings is not None and self._crossings.kept:
+            return self._crossings.times(x)
         if self._gram is None:
             return self.routing.normal(x)
         if sparse.issparse(self._gram):
@@ -55,37 +64,49 @@ class Objective:
         some = np.flatnonzero(x)
         return x[some] @ self._gram[some] if 4 * len(some) < len(x) else self._gram @ x
 
-    def terms(self) -> Floats:
-        """Return gᵀΣBΣg and gᵀΣg for every path: (2, paths)."""
-        routing, covariance = self.routing, self.covariance
-        terms = np.zeros((2, routing.shape[0]))
+    def terms(self, progress: Progress | None = None) -> Floats:
+        """Return gᵀΣBΣg and gᵀΣg for every path, (2, paths), in an array of the caller's own."""
+        if self._terms is not None:
+            return self._terms.copy()
+        terms = np.zeros((2, self.routing.shape[0]))
         terms[1] = self._variances()
-        small = 4 * routing.shape[1] ** 2 <= min(_GRAM_BYTES, self._room())
-        if self.summary is not None:
-            np.square(routing.apply(times(covariance, self.summary)), out=terms[0])
-        elif covariance.ndim == 1 and isinstance(routing, TreeRouting):
-            if small:
-                self._gram = routing.counts(np.uint32) if self._gram is None else self._gram
-                terms[0] = routing.quadratic(self._gram, covariance)
-            else:
-                routing.overlaps(covariance, terms[0])
-        elif covariance.ndim == 1 and isinstance(routing, SparseRouting) and not small:
-            self._gram = (routing.matrix.T @ routing.matrix).tocsr()
-            scale = sparse.diags_array(covariance)
-            terms[0] = routing.variances((scale @ self._gram @ scale).tocsr())
-        else:
-            self._gram = routing.gram() if self._gram is None else self._gram
-            terms[0] = routing.quadratic(times(covariance, times(covariance, self._gram).T))
+        self._add_gains(terms[0], progress)
+        if terms.nbytes <= _TERMS_BYTES:
+            self._terms = terms.copy()
         return terms
 
-    def _room(self) -> float:
-        """Return the bytes that GᵀG may take without crowding out the rest."""
-        return np.inf if self.routing.shape[1] < 4096 else memory.available() / 8
+    def _add_gains(self, out: Floats, progress: Progress | None) -> None:
+        routing, covariance, links = self.routing, self.covariance, self.routing.shape[1]
+        if self.summary is not None:
+            np.square(routing.apply(times(covariance, self.summary)), out=out)
+        elif covariance.ndim == 1 and isinstance(routing, TreeRouting):
+            self._crossings = self._crossings or routing.crossings()
+            keep = _may_keep(4 * self._crossings.size**2)
+            self._crossings.overlaps(covariance, out, keep=keep, progress=progress)
+        elif covariance.ndim == 1 and isinstance(routing, SparseRouting) and links > _MANY_LINKS:
+            self._gram = (routing.matrix.T @ routing.matrix).tocsr()
+            scale = sparse.diags_array(covariance)
+            out += routing.variances((scale @ self._gram @ scale).tocsr())
+        else:
+            memory.require(
+                24 * links**2,
+                f"Planning over every pair of {links:,} links",
+                "Plan without --ecmp, or split the network into regions.",
+            )
+            if self._gram is None:
+                self._gram = routing.gram(stage(progress, 0, 1, 2))
+            both = times(covariance, times(covariance, self._gram).T)
+            out += routing.quadratic(both, stage(progress, 1, 1, 2))
 
     def _variances(self) -> Floats:
         if self.covariance.ndim == 2:
             return self.routing.quadratic(self.covariance)
         return self.routing.variances(sparse.diags_array(self.covariance, format="csr"))
+
+
+def _may_keep(size: int) -> bool:
+    """Say whether GᵀG may take this many bytes without crowding out the rest."""
+    return size <= _TERMS_BYTES or size <= min(_GRAM_BYTES, memory.available() // 4)
 
 
 @dataclass(frozen=True)
@@ -100,9 +121,9 @@ class Change:
 class Scores:
     """The two terms for every path."""
 
-    def __init__(self, objective: Objective, rules: Rules) -> None:
+    def __init__(self, objective: Objective, rules: Rules, progress: Progress | None) -> None:
         self._routing, self._rules = objective.routing, rules
-        self._terms = objective.terms()
+        self._terms = objective.terms(progress)
         self.least = _DETERMINED * float(self._terms[1].max())
         """The variance at or below which a path has nothing to tell."""
         self._terms[1, rules.exclude] = -np.inf

@@ -16,22 +16,30 @@ _WORTH_A_SWAP = 1e-6
 """The share of the remaining variance that an exchange has to remove."""
 
 
+def require_room(paths: int, links: int, budget: int) -> None:
+    """Refuse a search that cannot fit in memory."""
+    most = min(budget, links)
+    memory.require(
+        24 * paths + 16 * most * (2 * links + most),
+        f"Planning {budget:,} of {paths:,} paths",
+        "Choose a smaller budget, or name fewer nodes with --endpoints.",
+    )
+
+
 class Search:
     """A set of probed paths, and the links' covariance P = Σ − UᵀU that they leave.
 
     U = T·GₛΣ has a row for each probed path that is independent of those before it.
     """
 
-    def __init__(self, objective: Objective, rules: Rules, budget: int) -> None:
+    def __init__(
+        self, objective: Objective, rules: Rules, budget: int, progress: Progress | None = None
+    ) -> None:
         paths, links = objective.routing.shape
         most = min(budget, links)
-        memory.require(
-            24 * paths + 8 * most * (3 * links + most),
-            f"Planning {budget:,} of {paths:,} paths",
-            "Choose a smaller budget, or name fewer nodes with --endpoints.",
-        )
+        require_room(paths, links, budget)
         self._objective, self._rules = objective, rules
-        self._scores = Scores(objective, rules)
+        self._scores = Scores(objective, rules, progress)
         self._state = np.zeros((most, 2 * links + most))
         self._u, self._ub, self._t = np.split(self._state, [links, 2 * links], axis=1)
         self._members: list[int] = []

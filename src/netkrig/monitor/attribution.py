@@ -18,7 +18,11 @@ from netkrig.network.types import Floats
 
 ROUNDS = 5
 EFFECT_TAIL = 8.0
+OUTLIER = 3.0
 AGREEMENT = 14.0
+"""The squared score at which an effect's probes point to it."""
+UNITY = 0.85
+"""The share of those probes that must each show at least half of the change."""
 DENSE_PROBES = 128
 """Up to this many probes are solved directly, and more by conjugate gradients."""
 
@@ -97,18 +101,23 @@ class Attribution(NamedTuple):
 
 
 def attribute(
-    rows: sparse.csr_array, surprise: Floats, shared: Floats, own: Floats, tail: float
+    rows: sparse.csr_array, surprise: Floats, shared: Floats, own: Floats, tail: float, links: int
 ) -> Attribution:
     """Explain `surprise`, given the usual variances and the degrees of freedom of e.
 
-    Means are exact. Variances come from belief propagation, which costs one pass over H and is
+    The first `links` effects are links. Means are exact. Variances come from belief propagation, which costs one pass over H and is
     exact when the probes and effects form no loop.
     """
     probes, effects = rows.shape
     design = Design(rows)
     probe, effect, squares = design.probe, design.effect, design.squares
     messages = squares * shared[effect]
-    system, shift = System(design, shared, own), np.zeros(effects)
+    # The fit has several optima. It starts with each outlier blamed on its own path, lest one wild
+    # probe of a calm path move an endpoint or the whole network, unless links explain that path.
+    total = own + np.bincount(probe, messages, probes)
+    unlinked = 1 - np.bincount(probe, messages * (effect < links), probes) / total
+    outlier = np.maximum(surprise**2 - OUTLIER**2 * total, 0) * unlinked**2 / (tail + 1)
+    system, shift = System(design, shared, own + outlier), np.zeros(effects)
     for done in range(1, ROUNDS + 1):
         for _ in range(2):
             others = np.bincount(probe, messages, probes)[probe] - messages
@@ -127,7 +136,9 @@ def attribute(
                 # An effect that has long been still cannot grow step by step: its paths take the
                 # blame first. So it is freed at once when several of them point to it.
                 alone = shift * (1 + 1 / (system.shared * precision + 1e-300).clip(1e-30))
-                pointed = alone**2 * precision > AGREEMENT
+                backing = (left[probe] + shift[effect]) * alone[effect] > alone[effect] ** 2 / 2
+                united = np.bincount(effect, backing - UNITY, effects) > 0
+                pointed = united & (alone**2 * precision > AGREEMENT)
                 inflated = np.maximum(inflated, pointed * alone**2 / (EFFECT_TAIL + 1))
             system = System(design, inflated, _inflate(own, left**2 + unsure, tail))
     return Attribution(system, shift, variance, precision, left * (1 + blur / system.own), blur)

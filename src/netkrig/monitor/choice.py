@@ -11,7 +11,7 @@ from netkrig.monitor.effects import Effects
 from netkrig.monitor.state import Axis, Parts
 from netkrig.network.types import Floats, Ints
 
-ROTATION = 0.2
+ROTATION = 0.15
 """The share of the budget that goes round all paths in a random order."""
 ROUNDS = 40
 POOL = 4000

@@ -141,7 +141,7 @@ class Model:
 
     def absorb(self, probes: Probes, expected: Expectation, clock: float) -> Attribution:
         """Learn from one epoch's probes."""
-        found = explain(probes, expected)
+        found = explain(probes, expected, self.effects.links.stop)
         self._absorb_shared(expected.shared, found, clock)
 
         old = np.flatnonzero(~expected.new)
@@ -193,12 +193,12 @@ class Model:
         return 2 * float(np.log(LEAST_SD * (self.typical or 1.0)))
 
 
-def explain(probes: Probes, expected: Expectation) -> Attribution:
+def explain(probes: Probes, expected: Expectation, links: int) -> Attribution:
     """Share out how far `probes` are from what was expected."""
     tail = OWN_TAIL if probes.packets is None else COUNT_TAIL
     surprise = probes.values - expected.mean
     return attribute(
-        probes.rows, surprise, expected.shared.variance, _noise(probes, expected), tail
+        probes.rows, surprise, expected.shared.variance, _noise(probes, expected), tail, links
     )
 
 

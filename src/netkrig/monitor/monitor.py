@@ -27,11 +27,11 @@ from netkrig.network.epochs import Epoch, epoch_from_mapping, split_epochs
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network
 from netkrig.network.paths import ListedPaths
-from netkrig.network.types import Floats, Ints, Metric, Pair
+from netkrig.network.types import Flags, Floats, Ints, Metric, Pair
 
 BYTES_PER_PATH = 200
-CHOSEN_WEIGHT = 1.0
-HELD = 0.15
+FEWEST_HELD = 2
+"""Beside the rotated probes, about this many are held out to calibrate by."""
 CUT_OFF = 0.9
 """An alert for this much loss marks the paths that it affects as down."""
 
@@ -225,18 +225,18 @@ class Monitor:
         if not tracker.baseline.ready:
             # With nothing to go by, a first value is its own best guess.
             probes = probes._replace(guess=probes.values)
-        trial = self._trial(epoch.index, choice) * calibrate
-        tracker.observe(epoch, probes, trial, self._clock.now)
+        held = self._held(epoch.index, choice) & calibrate
+        tracker.observe(epoch, probes, held, self._clock.now)
         if len(probes.at):
             self._watch.observe(probes, self._clock)
 
-    def _trial(self, answered: Ints, choice: Choice | None) -> Floats:
-        """Return the weight with which each reply is held out to calibrate by, or 0."""
+    def _held(self, answered: Ints, choice: Choice | None) -> Flags:
+        """Mark the replies that are held out to calibrate by."""
         luck = np.random.default_rng([self._seed, self._clock.epochs, 1]).random(len(answered))
         if choice is None:
             # Of a fuller epoch than usual, as a history has, only a budget's worth is used.
-            return 1.0 * (luck < np.clip(1 - self.budget / max(len(answered), 1), 0.25, 0.98))
-        return np.where(np.isin(answered, choice.rotated), 1, CHOSEN_WEIGHT * (luck < HELD))
+            return luck < np.clip(1 - self.budget / max(len(answered), 1), 0.25, 0.98)
+        return np.isin(answered, choice.rotated) | (luck < min(FEWEST_HELD / len(choice.at), 0.2))
 
     def _current(self) -> Estimate:
         if self._estimate is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from netkrig.kriging.estimate import Block, Summary
 from netkrig.monitor.attribution import System
 from netkrig.monitor.effects import Effects
-from netkrig.network.types import Flags, Floats, Ints
+from netkrig.network.types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

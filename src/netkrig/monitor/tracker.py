@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from netkrig.kriging.estimate import Block
 from netkrig.monitor.attribution import Attribution, Design, System
+from netkrig.monitor.averaging import Averaging
 from netkrig.monitor.baseline import Baseline
 from netkrig.monitor.calibration import Calibration, Multiples
 from netkrig.monitor.effects import Effects
@@ -21,7 +22,6 @@ from netkrig.network.types import Flags, Floats, Ints, Metric
 
 WIDENING_EPOCHS = 3.0
 """A stale path's variance grows by its own size in this many epochs."""
-MEDIAN = 1.0
 
 
 class Tracker:
@@ -32,7 +32,8 @@ class Tracker:
         self.down = np.zeros(len(effects.src), bool)
         """Paths whose last probe lost every packet."""
         self._unrest = Unrest(effects)
-        self._seen_errors, self._new_errors = Calibration(), Calibration()
+        self._seen_errors, self._new_errors = Calibration(level), Calibration(level)
+        self._averaging = Averaging()
         self._least = np.zeros(1)
         self._packets = np.zeros(1)
         self._hits = np.zeros(2)
@@ -47,6 +48,7 @@ class Tracker:
         } | nested(
             model=self.model,
             unrest=self._unrest,
+            averaging=self._averaging,
             seen_errors=self._seen_errors,
             new_errors=self._new_errors,
         )
@@ -64,41 +66,38 @@ class Tracker:
         guess = self.baseline.guess[at], self.baseline.variance[at]
         return Probes(at, self.effects.rows(at), values, packets, *guess)
 
-    def observe(self, epoch: Epoch, probes: Probes, trial: Floats, clock: float) -> None:
+    def observe(self, epoch: Epoch, probes: Probes, held: Flags, clock: float) -> None:
         """Learn from one epoch's replies.
 
-        Those with a weight in `trial` are first estimated from the others, to calibrate by.
+        Those marked in `held` are first estimated from the others, to calibrate by.
         """
         if probes.packets is not None and len(probes.at):
             self._packets[:] = np.median(probes.packets)
             self.down[probes.at] = dead = epoch.values >= 1
-            probes, trial = probes.take(~dead), trial[~dead]
+            probes, held = probes.take(~dead), held[~dead]
         self._least[:] = -np.inf if (probes.values < 0).any() else self._least
         expected = self.model.expect(probes, clock)
-        if trial.any():
-            self._calibrate(probes, expected, trial)
+        if held.any():
+            self._calibrate(probes, expected, held)
         found = self.model.absorb(probes, expected, clock)
+        telling = ~expected.new | self.baseline.ready
+        spread = _spread(probes, expected, self._unrest, found.blur)
+        self._averaging.record(found.residual[telling], spread[telling])
         self._unrest.record(*_scores(probes.at, expected, found))
         self._latest = epoch, expected.shared.mean + found.shift, found.variance, found.system
 
-    def _calibrate(self, probes: Probes, expected: Expectation, trial: Floats) -> None:
-        held = trial > 0
-        found = explain(probes.take(~held), expected.take(~held))
+    def _calibrate(self, probes: Probes, expected: Expectation, held: Flags) -> None:
+        found = explain(probes.take(~held), expected.take(~held), self.effects.links.stop)
         unrest = self._unrest.copy()
         unrest.record(*_scores(probes.at[~held], expected.take(~held), found))
-        probes, expected, weights = probes.take(held), expected.take(held), trial[held]
+        probes, expected = probes.take(held), expected.take(held)
         errors = probes.values - expected.mean - probes.rows @ found.shift
-        own = expected.own_variance * np.where(expected.new, 1, unrest.factor(probes.at))
-        spread = np.sqrt(own + expected.counting + probes.rows @ found.variance)
-        self._hits *= max(0.9, 1 - weights.sum() / 500)
+        spread = _spread(probes, expected, unrest, probes.rows @ found.variance)
+        self._hits *= max(0.9, 1 - len(errors) / 500)
         guessed = expected.new & self.baseline.ready
         for calibration, these in ((self._seen_errors, ~expected.new), (self._new_errors, guessed)):
             if these.any():
-                multiples = calibration.multiples(spread[these], self._level)
-                scores = errors[these] / spread[these]
-                inside = (multiples.low <= scores) & (scores <= multiples.high)
-                self._hits += weights[these] @ inside, weights[these].sum()
-                calibration.record(errors[these], spread[these], weights[these])
+                self._hits += calibration.record(errors[these], spread[these]), these.sum()
 
     def own_part(self, clock: float) -> tuple[Floats, Floats]:
         """Return the mean and the variance of every path's own part."""
@@ -126,9 +125,10 @@ class Tracker:
             variance *= 1 + silence / WIDENING_EPOCHS
         spread = np.sqrt(variance)
 
-        low, middle, high, bias, bias_sd, rms = self._multiples(spread)
+        low, middle, high = self._multiples(spread)
+        shift, common, rms = self._averaging.correction(spread)
         values, lows, highs = (self._natural(centre + m * spread) for m in (middle, low, high))
-        expected = centre + bias * spread
+        expected = centre + shift
         slope = np.ones(len(centre), np.float32)
         if self._metric == "loss":
             slope = np.exp(-np.maximum(expected, 0))
@@ -147,7 +147,7 @@ class Tracker:
             expected,
             own_variance=own * (rms * slope) ** 2,
             slope=rms * slope,
-            common_error=bias_sd * spread * slope,
+            common_error=common * slope,
             multiple=float(ndtri((1 + self._level) / 2)),
             bounds=(float(self._least[0]), 1.0 if self._metric == "loss" else np.inf),
         )
@@ -160,11 +160,11 @@ class Tracker:
 
     def _multiples(self, spread: Floats) -> Multiples:
         started = self.model.own.started
-        multiples = self._seen_errors.multiples(spread, self._level)
+        multiples = self._seen_errors.multiples(spread)
         if not started.all():
-            guessed = self._new_errors.multiples(spread, self._level)
+            guessed = self._new_errors.multiples(spread)
             multiples = Multiples(*map(partial(np.where, started), multiples, guessed))
-        return multiples._replace(middle=multiples.middle * (MEDIAN * (self._metric == "delay")))
+        return multiples._replace(middle=multiples.middle * (self._metric == "delay"))
 
     def _natural(self, additive: Floats) -> Floats:
         additive = np.maximum(additive, np.float32(self._least[0]))
@@ -175,3 +175,9 @@ def _scores(at: Ints, expected: Expectation, found: Attribution) -> tuple[Ints, 
     """Return the probed paths that were seen before, and their errors in standard deviations."""
     scores = found.residual / np.sqrt(expected.own_variance + expected.counting + found.blur)
     return at[~expected.new], scores[~expected.new]
+
+
+def _spread(probes: Probes, expected: Expectation, unrest: Unrest, shared: Floats) -> Floats:
+    """Return the standard deviation that each probe's estimate would have been given."""
+    own = expected.own_variance * np.where(expected.new, 1, unrest.factor(probes.at))
+    return np.sqrt(own + expected.counting + shared)

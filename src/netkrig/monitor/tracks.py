@@ -15,15 +15,14 @@ from netkrig.network.types import Floats, Ints
 
 DOUBT = 4.0
 """The variance of a log variance around that of its peers, before any evidence."""
-FORGETTING = 0.01
+FORGETTING = 0.005
 """What each observation adds to the variance of a log variance, so that it keeps adapting."""
 TAIL = 5.0
 """The degrees of freedom of the Student-t likelihood by which variances are learned."""
 DAMP = 2.0
-SHIFT = 8.0
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-LEVEL, SWING, VAR_LEVEL, VAR_SWING, COVARIANCE, EVIDENCE, EXCESS, DEPARTURE, SEEN_AT = range(9)
+LEVEL, SWING, VAR_LEVEL, VAR_SWING, COVARIANCE, EVIDENCE, EXCESS, SEEN_AT = range(8)
 
 
 class Dynamics(NamedTuple):
@@ -89,12 +88,12 @@ class Tracks:
     """The filters' states as one table, a column a track. Time passes only when one is read."""
 
     def __init__(self, count: int) -> None:
-        self.table = np.zeros((9, count), np.float32)
+        self.table = np.zeros((8, count), np.float32)
         self.started = np.zeros(count, bool)
 
     def start(self, index: Ints, level: Floats, variance: Floats, clock: float) -> None:
         """Begin tracks at `level`, which is known to within `variance`."""
-        self.table[np.ix_([SWING, VAR_SWING, COVARIANCE, DEPARTURE], index)] = 0
+        self.table[np.ix_([SWING, VAR_SWING, COVARIANCE], index)] = 0
         self.table[LEVEL, index] = level
         self.table[VAR_LEVEL, index] = variance
         self.table[SEEN_AT, index] = clock
@@ -136,34 +135,22 @@ class Tracks:
     ) -> Lesson:
         """Update the tracks at `index`. No log variance falls below `floor`."""
         surprise, blur, inflation = sighting
-        # Two large departures in a row, alike in size, are a new level and not two outliers.
-        departure, earlier = surprise + forecast.swing, self.table[DEPARTURE, index]
-        shifted = (departure * earlier > SHIFT**2 * (forecast.fresh + blur)) & (
-            np.abs(departure - earlier) < 0.25 * np.abs(departure + earlier)
-        )
-        jump = np.where(shifted, departure, 0)
-        forecast = forecast._replace(
-            level=forecast.level + jump, swing=np.where(shifted, 0, forecast.swing)
-        )
-        innovation = np.where(shifted, 0, surprise)
-        outlier = np.where(shifted, 0, (inflation - 1) * forecast.variance)
-        reset = np.where(shifted, forecast.fresh + blur, 0)
+        outlier = (inflation - 1) * forecast.variance
 
         # The Kalman step for (level, swing), of which the sum is observed.
-        var_level = forecast.var_level + reset
+        var_level = forecast.var_level
         var_swing = forecast.var_swing + dynamics.lingering * outlier
-        total = forecast.variance + reset + outlier + blur
+        total = forecast.variance + outlier + blur
         by_level, by_swing = var_level + forecast.covariance, var_swing + forecast.covariance
         evidence, excess, lesson = _learn_variance(forecast, sighting, floor)
         self.table[:, index] = [
-            forecast.level + by_level / total * innovation,
-            forecast.swing + by_swing / total * innovation,
+            forecast.level + by_level / total * surprise,
+            forecast.swing + by_swing / total * surprise,
             np.maximum(var_level - by_level**2 / total, 0),
             np.maximum(var_swing - by_swing**2 / total, 0),
             forecast.covariance - by_level * by_swing / total,
             evidence,
             excess,
-            departure - jump - by_level / total * innovation,
             np.full(len(index), clock),
         ]
         return lesson

@@ -11,7 +11,8 @@ from netkrig.network.types import Floats, Ints
 KEPT = 0.5
 """The share of the evidence that outlasts an epoch."""
 CALM_PROBES = 3.0
-GAIN = 1.0
+GAIN = 0.5
+"""The share of the excess, on a log scale, that carries over to paths not probed."""
 _SOFTENING = 0.3
 _NORMAL_MEAN = -0.05
 """The mean of log(|z| + _SOFTENING) for a standard normal z."""

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from netkrig.network import memory
-from netkrig.network.parallel import Kernel, each
-from netkrig.network.types import Flags, Floats, Ints
+from netkrig.network.parallel import Kernel, each, workers
+from netkrig.network.types import Flags, Floats, Ints, Progress
 
 _ROWS_AT_ONCE = 1 << 16
 _CELLS_AT_ONCE = 1 << 21
@@ -63,25 +63,35 @@ class Routing(ABC):
         """Return GᵀG·x."""
         return self.transpose(self.apply(x))
 
-    def gram(self) -> Floats:
+    def gram(self, progress: Progress | None = None) -> Floats:
         """Return GᵀG, dense: (links, links)."""
-        gram = self._square(np.float64)
-        for at in range(0, self.shape[0], _ROWS_AT_ONCE):
-            rows = self.rows(np.arange(at, min(at + _ROWS_AT_ONCE, self.shape[0])))
-            part = (rows.T @ rows).tocoo()
-            gram[part.row, part.col] += part.data
+        gram, (paths, _) = self._square(), self.shape
+
+        def product(at: int) -> sparse.coo_array:
+            rows = self.rows(np.arange(at, min(at + _ROWS_AT_ONCE, paths)))
+            return (rows.T @ rows).tocoo()
+
+        starts = range(0, paths, _ROWS_AT_ONCE)
+        for at in range(0, len(starts), workers()):
+            for part in each(product, starts[at : at + workers()]):
+                gram[part.row, part.col] += part.data
+            if progress:
+                progress(at + 1, len(starts))
         return gram
 
-    def quadratic(self, matrix: Floats) -> Floats:
+    def quadratic(self, matrix: Floats, progress: Progress | None = None) -> Floats:
         """Return gᵀMg for every row g, given a symmetric M: (links, links) → (paths,)."""
 
         def compiled(rows: sparse.csr_array) -> Floats:
             starts, links = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
             return _row_quadratic(starts, links, rows.data, matrix)
 
-        if self.apply(np.ones(self.shape[1])).sum() * self.shape[1] > _WORTH_COMPILING:
-            return self._by_rows(compiled)
-        return self._by_rows(lambda rows: rows.multiply(rows @ matrix).sum(axis=1), self.shape[1])
+        def plain(rows: sparse.csr_array) -> Floats:
+            return rows.multiply(rows @ matrix).sum(axis=1)
+
+        if self.usage.sum() * self.shape[1] > _WORTH_COMPILING:
+            return self._by_rows(compiled, 1, progress)
+        return self._by_rows(plain, self.shape[1], progress)
 
     def variances(self, covariance: sparse.csr_array) -> Floats:
         """Return gᵀΣg for each row g, given a Σ that couples only the two ways of a link."""
@@ -92,7 +102,12 @@ class Routing(ABC):
         factor = np.ascontiguousarray(factor)
         return self._by_rows(lambda rows: np.square(rows @ factor).sum(axis=1), factor.shape[1])
 
-    def _by_rows(self, work: Callable[[sparse.csr_array], Floats], width: int = 1) -> Floats:
+    def _by_rows(
+        self,
+        work: Callable[[sparse.csr_array], Floats],
+        width: int = 1,
+        progress: Progress | None = None,
+    ) -> Floats:
         """Return one value a path, from `work` on runs of rows that each need `width` cells."""
         result = np.zeros(self.shape[0])
         step = min(_ROWS_AT_ONCE, max(1, _CELLS_AT_ONCE // max(1, width)))
@@ -100,18 +115,18 @@ class Routing(ABC):
         def fill(at: int) -> None:
             result[at : at + step] = work(self.rows(np.arange(at, min(at + step, len(result)))))
 
-        each(fill, range(0, len(result), step))
+        each(fill, range(0, len(result), step), progress)
         return result
 
-    def _square(self, dtype: type) -> Floats:
+    def _square(self) -> Floats:
         """Return a zero matrix with a row and a column for each link, if it fits."""
         links = self.shape[1]
         memory.require(
-            links**2 * np.dtype(dtype).itemsize,
+            12 * links**2,
             f"A table of every pair of {links:,} links",
             "Split the network into regions, or use a machine with more memory.",
         )
-        return np.zeros((links, links), dtype)
+        return np.zeros((links, links))
 
 
 @Kernel
@@ -177,5 +192,5 @@ class NoRouting(Routing):
     def routed(self, index: Ints) -> Flags:
         return np.zeros(len(index), bool)
 
-    def quadratic(self, matrix: Floats) -> Floats:
+    def quadratic(self, matrix: Floats, progress: Progress | None = None) -> Floats:
         return np.zeros(self.shape[0])

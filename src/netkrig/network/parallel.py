@@ -70,6 +70,13 @@ def each(
     return results
 
 
+def stage(progress: Progress | None, start: int, size: int, total: int) -> Progress | None:
+    """Return the callback for one stage of some work: steps `start` to `start + size` of `total`."""
+    if progress is None:
+        return None
+    return lambda done, of: progress(100 * start + 100 * size * done // max(1, of), 100 * total)
+
+
 def split(offsets: Ints) -> list[tuple[int, int]]:
     """Cut items into runs (first, last + 1) of about equal work, given their cumulative work.
 

@@ -1,7 +1,7 @@
 """The compiled loops over shortest-path trees.
 
 A tree is the list of its links in depth-first order, so a path's value is its parent's value plus
-that of its last link. Each loop handles the sources `lo` to `hi`, and shares nothing that it writes
+that of its last link. Most loops handle the sources `lo` to `hi`, and share nothing that they write
 with the loops over other sources. Arrays of paths begin at path `base`.
 """
 
@@ -138,12 +138,12 @@ def walk(f: Forest, src: Ints, dst: Ints) -> tuple[Ints, Ints]:
 
 
 @Kernel
-def gram_rows(f: Forest, out: Floats, top: int) -> None:
-    """Add to `out` the rows of GᵀG from column `top` on."""
+def gram_rows(f: Forest, sources: Ints, out: Floats, top: int) -> None:
+    """Add to `out` these sources' part of the rows of GᵀG from column `top` on."""
     nodes = len(f.own)
     depth, route = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
     paths, size = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-    for s in range(nodes):
+    for s in sources:
         steps = f.steps[f.starts[s] : f.starts[s + 1]]
         if not len(steps):
             continue
@@ -166,14 +166,12 @@ def gram_rows(f: Forest, out: Floats, top: int) -> None:
 
 
 @Kernel
-def quadratic(
-    f: Forest, lo: int, hi: int, rows: Floats, top: int, scale: Floats, out: Floats
-) -> None:
+def quadratic(f: Forest, sources: Ints, rows: Floats, top: int, scale: Floats, out: Floats) -> None:
     """Add to `out` the part of gᵀSMSg that the rows of M from `top` on give; S is diagonal."""
     nodes = len(f.own)
     depth, route = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
     value, scales = np.zeros(nodes), np.zeros(nodes)
-    for s in range(lo, hi):
+    for s in sources:
         if f.offsets[s] == f.offsets[s + 1]:
             continue
         value[s] = depth[s] = 0

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from netkrig.network import sweeps
+from netkrig.network.crossings import Crossings
 from netkrig.network.operator import Routing
-from netkrig.network.parallel import each, split, workers
+from netkrig.network.parallel import each, split
 from netkrig.network.paths import MeshPaths
-from netkrig.network.types import Floats, Ints
+from netkrig.network.types import Floats, Ints, Progress
 
 PANEL = 64
 """Columns of a factor that are swept together: few enough to stay in the cache."""
-_PANEL_BYTES = 1 << 29
-"""The most of GᵀG that is held at once when all of it is not wanted."""
 
 
 class TreeRouting(Routing):
@@ -84,42 +82,22 @@ class TreeRouting(Routing):
             links = self._merge.indices.reshape(-1, 2)[self._column[links]].ravel()
         return links, np.ones(len(links))
 
-    def gram(self) -> Floats:
-        return self.counts(np.float64)
+    def crossings(self) -> Crossings:
+        return Crossings(self.forest, len(self.blocks))
 
-    def counts(self, dtype: type) -> Floats:
-        """Return GᵀG as `dtype`. Its entries count paths, so 32-bit integers hold them exactly."""
-        gram = self._square(dtype)
-        if not self.paths.round_trip:
-            return self._gram_rows(gram, 0)
-        columns = self._merge.shape[0]
-        merged = self._gram_rows(np.zeros((columns, columns), dtype), 0)
-        for link, column in enumerate(self._column):
-            gram[link] = merged[column, self._column]
-        return gram
+    def gram(self, progress: Progress | None = None) -> Floats:
+        return self.crossings().fill(self._square(), progress)
 
-    def quadratic(self, matrix: Floats, scale: Floats | None = None) -> Floats:
-        """Return gᵀMg for every row g, or gᵀSMSg given the diagonal of S."""
+    def quadratic(self, matrix: Floats, progress: Progress | None = None) -> Floats:
         if matrix.shape != (self.shape[1],) * 2:
             raise ValueError(f"expected a matrix of {self.shape[1]} links, not {matrix.shape}")
         if self.paths.round_trip:
-            merge = self._merge if scale is None else self._merge.multiply(scale).tocsr()
-            merge = merge.astype(np.float32 if matrix.dtype == np.float32 else np.float64)
-            matrix, scale = merge @ (merge @ matrix).T, None
-        result = np.zeros(self.shape[0])
-        scale = np.ones(len(matrix)) if scale is None else scale
-        rows = matrix.T if matrix.flags.f_contiguous else matrix
-        self._add_quadratic(np.ascontiguousarray(rows), 0, scale, result)
+            matrix = self._merge @ (self._merge @ matrix).T
+        rows = np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix, np.float64)
+        given = (rows, 0, np.ones(len(rows)), result := np.zeros(self.shape[0]))
+        runs = [np.arange(*run) for run in self.blocks]
+        each(lambda sources: sweeps.quadratic(self.forest, sources, *given), runs, progress)
         return result
-
-    def overlaps(self, variance: Floats, out: Floats) -> None:
-        """Add ‖GΣg‖² to `out` for every row g, given a diagonal Σ, never holding all of GᵀG."""
-        columns = self._merge.shape[0]
-        height = max(1, _PANEL_BYTES // (4 * columns))
-        for top in range(0, columns, height):
-            panel = np.zeros((min(height, columns - top), columns), np.uint32)
-            self._add_quadratic(self._gram_rows(panel, top), top, self._merge @ variance, out)
-            del panel
 
     def variances(self, covariance: sparse.csr_array, block: slice = slice(None)) -> Floats:
         merged = (self._merge @ covariance @ self._merge.T).diagonal()
@@ -148,18 +126,6 @@ class TreeRouting(Routing):
         each(lambda run: sweeps.squares(self.forest, *run, *given, whole, base), runs)
         if whole is not out:
             out += whole[inner]
-
-    def _gram_rows(self, out: Floats, top: int) -> Floats:
-        """Fill `out` with rows of the Gram matrix of the columns; each thread takes some rows."""
-        cuts = np.linspace(0, len(out), min(workers(), len(self.blocks)) + 1).astype(int).tolist()
-        each(
-            lambda run: sweeps.gram_rows(self.forest, out[run[0] : run[1]], top + run[0]),
-            list(pairwise(cuts)),
-        )
-        return out
-
-    def _add_quadratic(self, rows: Floats, top: int, scale: Floats, out: Floats) -> None:
-        each(lambda run: sweeps.quadratic(self.forest, *run, rows, top, scale, out), self.blocks)
 
     def _cover(self, block: slice) -> tuple[list[tuple[int, int]], int, int, slice]:
         """Return the runs of sources around `block`, their first path and size, and its place."""

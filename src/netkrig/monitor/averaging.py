@@ -1,0 +1,117 @@
+"""What an average needs beyond the paths' likeliest values, in units of their spreads.
+
+Delays are skewed, so a robust fit lies below their mean by a lasting bias. It also leaves each
+epoch's errors leaning one way, a tide, which no number of paths averages out. Both are learned
+from the error that each probe would have had, had it been estimated from the other probes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from netkrig.monitor.state import Parts
+from netkrig.network.types import Floats, Ints
+
+EPOCHS = 20.0
+"""The record fades over this many epochs."""
+EPOCH_WORTH = 300.0
+"""Errors of one epoch rise and fall together, so all of them count for at most this many."""
+PRIOR_ERRORS = 5.0
+WILDEST = 50.0
+"""An error counts as at most this many times the mean absolute error."""
+TIDE_CLIP = 4.0
+TIDE_SD, TIDE_EPOCHS = 0.2, 2.0
+"""The tide assumed at first, and how many epochs that assumption counts for."""
+CARRIED = 0.5
+"""Probes are not a fair sample, so only this share of their tide is ascribed to other paths, and
+a correction is only known to within this share of its size."""
+
+_SMOOTH = 0.75
+_BINS_MERGED = 2 * np.sqrt(np.pi) * _SMOOTH
+_BINS, _BINS_PER_OCTAVE = 128, 2
+_TIDE_VARIANCES = np.geomspace(1e-4, 10, 51)
+
+
+class Correction(NamedTuple):
+    """For each path."""
+
+    shift: Floats
+    """Its expectation less the model's centre."""
+    common: Floats
+    """The standard deviation of the error that it shares with every other path."""
+    rms: Floats
+    """The root mean square of its error, in spreads."""
+
+
+class Averaging:
+    def __init__(self) -> None:
+        # By bin of spread: the weighted sums of 1, error, spread, error² and spread².
+        self._sums = np.zeros((5, _BINS))
+        self._absolute = np.zeros(1)
+        # For the latest epochs: the mean of the clipped scores, and that mean's precision.
+        self._tides = np.zeros((2, 3 * int(EPOCHS)))
+
+    def parts(self) -> Parts:
+        arrays = {"sums": self._sums, "absolute": self._absolute, "tides": self._tides}
+        return {name: (None, array) for name, array in arrays.items()}
+
+    def record(self, errors: Floats, spreads: Floats) -> None:
+        """Take one epoch's errors, with the spreads foreseen."""
+        self._tides[:] = np.roll(self._tides, -1, axis=1)
+        self._tides[:, -1] = 0
+        if not len(errors):
+            return
+        scores = np.clip(errors / spreads, -TIDE_CLIP, TIDE_CLIP)
+        self._tides[:, -1] = scores.mean(), len(scores) ** 2 / (scores.var() * len(scores) + 4)
+        usual = (self._absolute[0] + spreads.mean()) / (self._sums[0].sum() + 1)
+        limit = WILDEST * np.maximum(usual, spreads / 10)
+        errors = np.clip(errors, -limit, limit)
+        weight, kept = 1 / (1 + len(errors) / EPOCH_WORTH), np.exp(-1 / EPOCHS)
+        terms = (np.ones(len(errors)), errors, spreads, errors**2, spreads**2)
+        added = np.array([np.bincount(_bins(spreads), term, _BINS) for term in terms])
+        self._sums[:] = kept * self._sums + weight * added
+        self._absolute[:] = kept * self._absolute + weight * np.abs(errors).sum()
+
+    def correction(self, spreads: Floats) -> Correction:
+        """Return what to add to paths with these spreads, and how sure that is."""
+        count, error, spread, error2, spread2 = gaussian_filter1d(self._sums, _SMOOTH) + 1e-300
+        count *= _BINS_MERGED
+        trust = count / (count + PRIOR_ERRORS)
+        bias, power = trust * error / spread, trust * error2 / spread2 + 1 - trust
+        bins = _bins(spreads)
+        shares = np.bincount(bins, spreads, _BINS)
+        shares /= shares.sum()
+        # Bins that are not smoothed together err independently.
+        nearby = gaussian_filter1d(shares, _SMOOTH) * _BINS_MERGED
+        variance = shares * nearby @ (power / (count + PRIOR_ERRORS))
+        tide, tide_variance = self._tide()
+        variance += tide_variance + (CARRIED * shares @ bias) ** 2
+        calm = np.minimum(spreads, np.median(spreads[:: 1 + len(spreads) // 10_000]))
+        return Correction(
+            shift=bias.astype(np.float32)[bins] * spreads + CARRIED * tide * calm,
+            common=float(np.sqrt(variance)) * spreads,
+            rms=np.sqrt(power).astype(np.float32)[bins],
+        )
+
+    def _tide(self) -> tuple[float, float]:
+        """Return the latest tide and its variance, as a random-effects meta-analysis would."""
+        readings, precision = self._tides[:, self._tides[1] > 0]
+        if not len(readings):
+            return 0.0, TIDE_SD**2
+        usual = np.average(readings, weights=1 / (1 / precision + TIDE_SD**2))
+        departures = np.append(readings - usual, TIDE_SD)
+        total = _TIDE_VARIANCES[:, None] + np.append(1 / precision, 0)
+        weights = np.append(np.ones(len(readings)), TIDE_EPOCHS)
+        cost = (np.log(total) + departures**2 / total) @ weights
+        variance = np.average(_TIDE_VARIANCES, weights=np.exp((cost.min() - cost) / 2))
+        gain = 1 - 1 / (1 + variance * self._tides[1, -1])
+        tide = float(gain * (self._tides[0, -1] - usual))
+        return tide, float((1 - gain) * variance + (CARRIED * tide) ** 2)
+
+
+def _bins(spreads: Floats) -> Ints:
+    place = _BINS_PER_OCTAVE * np.log2(spreads) + _BINS // 2
+    return np.clip(place, 0, _BINS - 1).astype(np.uint8)
