@@ -15,8 +15,8 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.formats.measurements import read_measurements
 from netkrig.kriging.estimate import Estimate
-from netkrig.monitor.monitor import Monitor
-from netkrig.network.epochs import Epoch, split_epochs
+from netkrig.monitor.core import MonitorCore
+from netkrig.network.epochs import split_epochs
 from netkrig.network.types import Pair
 from netkrig.service.inputs import Inputs
 from netkrig.service.rows import Row, locate
@@ -94,9 +94,9 @@ class DurableMonitor:
             self.view = self._show(estimate, 0, [], ())
 
     @staticmethod
-    def _new_monitor(inputs: Inputs) -> Monitor:
+    def _new_monitor(inputs: Inputs) -> MonitorCore:
         config = inputs.config
-        return Monitor(
+        return MonitorCore(
             inputs.network,
             config.budget,
             metric=config.metric,
@@ -110,7 +110,7 @@ class DurableMonitor:
         # First of all, so that rows on which the monitor fails are not tried for ever.
         self._last_row = numbered[-1][0] if numbered else self._last_row
         for epoch in self._timeline.cut(rows, now):
-            estimate = self._step(epoch)
+            estimate = self._monitor.step(epoch)
         paths = self._inputs.network.paths
         lost = locate([row for row in rows if row.loss == 1], paths)
         down = paths.pairs(np.intersect1d(lost, epoch.index[np.isnan(epoch.values)]))
@@ -118,14 +118,6 @@ class DurableMonitor:
         self._unsaved_epochs += 1
         self._unsaved_s += perf_counter() - started
         return view
-
-    def _step(self, epoch: Epoch) -> Estimate:
-        monitor = self._monitor
-        if np.isin(epoch.index, monitor.next_index()).sum() < len(epoch.index) / 2:
-            # The prober chooses its own paths, so those of the plan have not failed. Setting the
-            # budget withdraws the plan.
-            monitor.budget = self._inputs.config.budget
-        return monitor.step(epoch)
 
     def _show(
         self, estimate: Estimate, probed: int, down: list[Pair], silent: Collection[str]

@@ -8,7 +8,7 @@ import numpy as np
 
 from netkrig.kriging.planning import plan
 from netkrig.kriging.prediction import predict
-from netkrig.monitor.monitor import Monitor
+from netkrig.monitor.core import MonitorCore
 from netkrig.network.network import Network
 from netkrig.network.types import Floats
 from netkrig.study.abilene import abilene
@@ -97,11 +97,11 @@ def _snapshots(network: Network, variances: Floats, moments: list[Moment], k: in
 
 
 def _monitored(network: Network, moments: list[Moment], day: int) -> list[Floats]:
-    monitor = Monitor(network, 1)
+    monitor = MonitorCore(network, 1)
     monitor.learn([moment.probe() for moment in moments[:day]])
     learned, averages = monitor.snapshot(), []
     for k in TRACKED:
-        monitor = Monitor(network, k)
+        monitor = MonitorCore(network, k)
         monitor.restore(learned)
         estimates = (monitor.step(one.probe(monitor.next_index())) for one in moments[day:])
         averages.append(np.array([estimate.mean().value for estimate in estimates]))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from netkrig.kriging.estimate import Estimate
 from netkrig.kriging.prediction import predict
-from netkrig.monitor.monitor import Monitor
+from netkrig.monitor.core import MonitorCore
 from netkrig.network.epochs import Epoch
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network
@@ -45,7 +45,7 @@ def estimate_epochs(
             )
         return
     budget = max(1, *(len(epoch.index) for epoch in epochs))
-    monitor = Monitor(network, budget, history=history, metric=metric, level=level, seed=seed)
+    monitor = MonitorCore(network, budget, history=history, metric=metric, level=level, seed=seed)
     for epoch in epochs[:-1]:
         yield monitor.step(epoch)
     last = monitor.step(epochs[-1])

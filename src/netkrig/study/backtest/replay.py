@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from netkrig.monitor.monitor import Monitor
+from netkrig.monitor.core import MonitorCore
 from netkrig.network.budget import resolve_budget
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network
@@ -95,7 +95,7 @@ def backtest(
 
     trials = []
     for budget in counts:
-        monitor = Monitor(mesh.network, budget, metric=mesh.metric, level=level, seed=seed)
+        monitor = MonitorCore(mesh.network, budget, metric=mesh.metric, level=level, seed=seed)
         ours, coverage, width = _run(mesh, monitor, tick)
         theirs = _score(mesh, paper.estimates(budget)) if paper else None
         needs = _matching_budget(round_robin, ours.path_error, budget, paths)
@@ -107,7 +107,7 @@ def backtest(
     return Backtest(mesh.metric, level, *sizes, typical, tuple(trials), (*notes, *monitor.notes))
 
 
-def _run(mesh: Mesh, monitor: Monitor, tick: Callable[[], None]) -> tuple[Score, float, float]:
+def _run(mesh: Mesh, monitor: MonitorCore, tick: Callable[[], None]) -> tuple[Score, float, float]:
     """Return a monitor's score, and the coverage and typical width of its intervals."""
     monitor.learn(mesh.history)
     misses, averages, widths, inside, unprobed = [], [], [], 0, 0

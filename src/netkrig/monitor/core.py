@@ -1,0 +1,271 @@
+"""The monitor's cycle: choose probes, observe the replies, estimate, and raise alerts."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netkrig.errors import InputError
+from netkrig.kriging.estimate import Alert, Estimate, check_level
+from netkrig.monitor import snapshot as snapshots
+from netkrig.monitor.choice import Choice, Chooser, Outlook
+from netkrig.monitor.clock import Clock
+from netkrig.monitor.effects import Effects
+from netkrig.monitor.fit import POOR_FIT, route_misfit
+from netkrig.monitor.history import summarise
+from netkrig.monitor.replies import Replies
+from netkrig.monitor.state import Parts, nested
+from netkrig.monitor.tracker import Tracker
+from netkrig.monitor.watch import Case, Watch
+from netkrig.network import memory
+from netkrig.network.budget import resolve_budget
+from netkrig.network.epochs import Epoch, split_epochs
+from netkrig.network.measurements import Measurements
+from netkrig.network.network import Network
+from netkrig.network.paths import ListedPaths
+from netkrig.network.types import Flags, Floats, Ints, Metric, Pair
+
+BYTES_PER_PATH = 200
+FEWEST_HELD = 2
+"""Beside the rotated probes, about this many are held out to calibrate by."""
+CUT_OFF = 0.9
+"""An alert for this much loss marks the paths that it affects as down."""
+
+
+class MonitorCore:
+    """`Monitor` in terms of path positions and arrays, with state that can be saved."""
+
+    def __init__(
+        self,
+        network: Network,
+        budget: int | str,
+        *,
+        history: Measurements | None = None,
+        metric: Metric | None = None,
+        level: float = 0.9,
+        seed: int = 0,
+    ) -> None:
+        self.metric: Metric = metric or ("delay" if history is None else history.metric)
+        if self.metric not in ("delay", "loss"):
+            raise InputError(f"There is no metric {metric!r}. Give 'delay' or 'loss'.")
+        if history is not None and history.metric != self.metric:
+            raise InputError(
+                f"{history.origin} holds {history.metric}, not {self.metric}. "
+                f"Give a history of {self.metric}, or none."
+            )
+        self._level, self._seed = check_level(level), abs(seed)
+        self._build(network)
+        self.budget = budget
+        if history is not None:
+            self.learn(split_epochs(history, network.paths, skip_unknown=True))
+
+    @property
+    def network(self) -> Network:
+        return self._effects.network
+
+    @property
+    def budget(self) -> int:
+        """The paths probed in an epoch. Set it to a count or a share."""
+        return resolve_budget(self._budget, len(self.network.paths))
+
+    @budget.setter
+    def budget(self, budget: int | str) -> None:
+        resolve_budget(budget, len(self.network.paths))
+        self._budget, self._choice = budget, None
+
+    @property
+    def coverage(self) -> float:
+        """The share of recent probes that fell inside the interval they would have been given."""
+        return self._tracker.coverage
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings about the network, given the measurements so far."""
+        if self.metric == "loss" or not len(self.network.links):
+            return ()
+        misfit = route_misfit(self._tracker.model, self._clock.now)
+        if not misfit > POOR_FIT:
+            return ()
+        return (
+            f"The routes fit the measurements badly: sums of links miss the paths' usual delays by "
+            f"{misfit:.0%}. The estimates allow for that, but an alert may name the wrong link. "
+            "Refresh the routes if they are out of date.",
+        )
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The estimate of the latest epoch, or None if no probe has answered yet."""
+        return self._current() if self._tracker.model.typical else None
+
+    def next_paths(self) -> list[Pair]:
+        """Return the paths to probe now. They stay the same until the next update."""
+        return self.network.paths.pairs(self.next_index())
+
+    def next_index(self) -> Ints:
+        """Return `next_paths` as positions in `network.paths`."""
+        if self._choice is None:
+            self._choice = self._choose()
+        return self._choice.at.copy()
+
+    def step(self, epoch: Epoch) -> Estimate:
+        """Take one epoch's results and return the estimate of every path."""
+        self._observe(epoch, live=True)
+        return self._current()
+
+    def learn(self, epochs: Sequence[Epoch]) -> None:
+        """Take past epochs, oldest first."""
+        # The last third is met as if live, so that the errors which calibrate are honest ones.
+        primed = 0 if self._tracker.model.typical else len(epochs) - len(epochs) // 3
+        if primed:
+            index, middle, spread, count = summarise(epochs[:primed], self.metric)
+            if len(index):
+                self._set_scale(middle)
+                for model in (self._tracker.model, self._watch.calm):
+                    model.prime(index, middle, spread, count)
+        for done, epoch in enumerate(epochs):
+            self._observe(epoch, live=False, calibrate=done >= max(primed, len(epochs) - 30))
+
+    def set_network(self, network: Network) -> None:
+        """Switch to a changed network, keeping what has been learned of all that remains."""
+        self._restore(self.snapshot(), network)
+
+    def snapshot(self) -> dict[str, NDArray[Any]]:
+        """Return what has been learned as plain arrays, for `numpy.savez` and `restore`."""
+        touched = np.flatnonzero(self._replies.asked_at)
+        saved = snapshots.save(self._effects, self.metric, self._parts(), touched)
+        return saved | {"alerts": np.array(json.dumps(self._watch.export_alerts()))}
+
+    def restore(self, snapshot: snapshots.Snapshot) -> None:
+        """Replace what has been learned by a snapshot, which may be of an earlier network."""
+        self._restore(snapshot, self.network)
+
+    def _build(self, network: Network) -> None:
+        memory.require(
+            BYTES_PER_PATH * len(network.paths),
+            f"Monitoring {len(network.paths):,} paths",
+            "Choose fewer endpoints, or split them between several monitors.",
+        )
+        self._effects = effects = Effects(network)
+        self._clock = Clock()
+        self._tracker = Tracker(effects, self.metric, self._level, self._seed)
+        self._replies, self._chooser, self._watch = (
+            Replies(effects),
+            Chooser(effects),
+            Watch(effects),
+        )
+        self._choice: Choice | None = None
+        self._estimate: Estimate | None = None
+
+    def _parts(self) -> Parts:
+        return nested(
+            clock=self._clock,
+            tracker=self._tracker,
+            replies=self._replies,
+            chooser=self._chooser,
+            watch=self._watch,
+        )
+
+    def _restore(self, snapshot: snapshots.Snapshot, network: Network) -> None:
+        snapshots.check(snapshot, Effects(network), self.metric)
+        self._build(network)
+        rerouted = snapshots.load(snapshot, self._effects, self._parts())
+        for model in (self._tracker.model, self._watch.calm):
+            model.own.started[rerouted] = False
+        self._tracker.down[rerouted] = False
+        self._watch.import_alerts(json.loads(str(snapshot["alerts"])))
+
+    def _set_scale(self, values: Floats) -> None:
+        typical = float(np.median(np.abs(values)) or np.abs(values).mean() or 1)
+        if self.metric == "loss":
+            typical = 0.01
+        for model in (self._tracker.model, self._watch.calm):
+            model.set_scale(typical)
+
+    def _observe(self, epoch: Epoch, *, live: bool, calibrate: bool = True) -> None:
+        choice, self._choice, self._estimate = self._choice, None, None
+        if choice and 2 * np.isin(epoch.index, choice.at).sum() < len(epoch.index):
+            # The prober chooses its own paths, so those that it was asked for have not failed.
+            choice = None
+        asked = epoch.index if choice is None else np.union1d(epoch.index, choice.at)
+        epoch = epoch.answered()
+        self._clock.advance(epoch.time)
+        failed = np.setdiff1d(asked, epoch.index, assume_unique=True)
+        self._replies.record(
+            self._clock.epochs, epoch.index, failed, unprompted=live and not choice
+        )
+        self._chooser.record(asked)
+        tracker = self._tracker
+        if not tracker.model.own.started[epoch.index].all():
+            tracker.baseline.refresh()
+        probes = tracker.probes(epoch)
+        if len(probes.at) and not tracker.model.typical:
+            self._set_scale(probes.values)
+        if not tracker.baseline.ready:
+            # With nothing to go by, a first value is its own best guess.
+            probes = probes._replace(guess=probes.values)
+        held = self._held(epoch.index, choice) & calibrate
+        tracker.observe(epoch, probes, held, self._clock.now)
+        if len(probes.at):
+            self._watch.observe(probes, self._clock)
+
+    def _held(self, answered: Ints, choice: Choice | None) -> Flags:
+        """Mark the replies that are held out to calibrate by."""
+        luck = np.random.default_rng([self._seed, self._clock.epochs, 1]).random(len(answered))
+        if choice is None:
+            # Of a fuller epoch than usual, as a history has, only a budget's worth is used.
+            return luck < np.clip(1 - self.budget / max(len(answered), 1), 0.25, 0.98)
+        return np.isin(answered, choice.rotated) | (luck < min(FEWEST_HELD / len(choice.at), 0.2))
+
+    def _current(self) -> Estimate:
+        if self._estimate is None:
+            tracker, watch = self._tracker, self._watch
+            tracker.baseline.refresh()
+            alerts = [self._alert(case) for case in watch.alerts]
+            cut_off = [np.zeros(0, np.int64)] + [
+                case.affected(watch.causes)
+                for case, alert in zip(watch.alerts, alerts, strict=True)
+                if self.metric == "loss" and alert.size > CUT_OFF and not case.quiet
+            ]
+            silence = self._replies.silence()
+            self._estimate = Estimate(
+                self.network,
+                tracker.posterior(self._clock.now, silence, np.concatenate(cut_off)),
+                self._clock.time,
+                self.metric,
+                self._level,
+                alerts,
+                down=self.network.paths.pairs(np.flatnonzero(tracker.down)),
+            )
+        return self._estimate
+
+    def _alert(self, case: Case) -> Alert:
+        causes, paths = self._watch.causes, self.network.paths
+        names = [causes.keys[cause][1:] for cause in case.suspects]
+        size = case.size * case.multiple
+        return Alert(
+            id=case.id,
+            started=case.started,
+            size=float(-np.expm1(-size)) if self.metric == "loss" else size,
+            suspects=list(dict.fromkeys(name for group in names for name in group)),
+            tied=len({name for group in names[: case.tied] for name in group}),
+            paths=ListedPaths(paths.nodes, *paths.ends(case.affected(causes)), paths.round_trip),
+        )
+
+    def _choose(self) -> Choice:
+        tracker, clock, budget = self._tracker, self._clock, self.budget
+        rng = np.random.default_rng([self._seed, clock.epochs])
+        tracker.baseline.refresh()
+        outlook = Outlook(
+            own=tracker.own_part(clock.now + 1)[1],
+            shared=tracker.model.forecast_shared(clock.now + 1).variance.astype(np.float32),
+            chance=self._replies.chance(),
+            waited=np.int32(clock.epochs) - self._replies.asked_at,
+        )
+        most = max(min((budget + 1) // 2, 10), budget // 20)
+        variance = outlook.own + self._effects.apply(outlook.shared)
+        required = self._watch.diagnostic_probes(most, variance, outlook.chance, rng)
+        return self._chooser.choose(budget, outlook, required, rng)
