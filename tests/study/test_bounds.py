@@ -129,8 +129,11 @@ def test_the_mspe_is_equations_6_and_7(seed):
 @pytest.mark.parametrize("predictor", ["equation 4", "equation 5", "rank 3"])
 def test_monte_carlo_errors_match_the_mspe(predictor):
     network, g, mu, sigma, weights, index = problem(7)
-    paths, known = network.paths.pairs(index), {"mean": mu, "covariance": sigma}
-    rank = 3 if predictor == "rank 3" else None
+    paths, rank = network.paths.pairs(index), 3 if predictor == "rank 3" else None
+    # The bias is linear in μ, and a random one may all but cancel. Make both terms count alike.
+    drawn = paper.mspe(network, paths, weights=weights, rank=rank, mean=mu, covariance=sigma)
+    mu = mu * np.sqrt(drawn.variance) / abs(drawn.bias)
+    known = {"mean": mu, "covariance": sigma}
 
     def predicted(values):
         measured = dict(zip(paths, values, strict=True))
@@ -145,7 +148,7 @@ def test_monte_carlo_errors_match_the_mspe(predictor):
     y = np.random.default_rng(0).multivariate_normal(mu, sigma, 100_000) @ g.T
     errors = offset + y[:, index] @ slopes - y @ weights
     expected = paper.mspe(network, paths, weights=weights, rank=rank, **known)
-    assert expected.bias**2 > 0.05 * expected.variance
+    assert expected.bias**2 == pytest.approx(expected.variance)
     bias = 0 if predictor == "equation 4" else expected.bias
     assert errors.mean() == pytest.approx(bias, abs=0.02 * errors.std())
     assert np.mean(errors**2) == pytest.approx(expected.variance + bias**2, rel=0.02)
