@@ -6,8 +6,9 @@ import json
 import networkx as nx
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
-from netfiles import by_link, notes, routes, write
+from netfiles import by_link, links_of, notes, routes, write
 from netfiles import refusal as network_refusal
 from tablefiles import NOON, read, refusal, rows, values
 
@@ -202,3 +203,81 @@ def test_addresses_and_aliases_in_either_order(tmp_path, text):
 
 def test_endpoints_as_a_json_list(tmp_path):
     assert read_endpoints(write(tmp_path, '["007", "b"]')) == ["007", "b"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ts,from_dc,to_dc,latency_ms\n1705406400,ams,fra,12.5\n",
+        "time,Source Location,Target Location,Round Trip (ms)\n1705406400,ams,fra,12.5\n",
+        "timestamp,prb_id,dst_addr,avg_ms\n1705406400,ams,fra,12.5\n",
+        "time,local,remote,rtt_ms\n1705406400,ams,fra,12.5\n",
+        "#group,false,false,false,true,true,true\n,result,_time,_value,_field,host,url\n"
+        ",,2024-01-16T12:00:00Z,12.5,average_response_ms,ams,fra\n",
+        '{"time": {"$date": "2024-01-16T12:00:00Z"}, "src": {"name": "ams", "ip": "192.0.2.1"},'
+        ' "dst": {"name": "fra"}, "rtt": {"max_ms": 20, "avg_ms": 12.5}}',
+    ],
+)
+def test_other_headings_for_the_ends(text):
+    assert rows(read(text)) == PROBED[:1]
+
+
+def test_unknown_headings_with_underscores_are_not_pairs():
+    assert "--columns" in refusal("time,near_box,far_box,rtt_ms\n1705406400,1,2,12.5\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "answered", "failed"),
+    [
+        ("Status", "Success", "DestinationHostUnreachable"),
+        ("result", "ok", "timeout"),
+        ("timed_out", "False", "True"),
+        ("sent,lost", "3,1", "3,3"),
+    ],
+)
+def test_a_time_out_is_no_delay(heading, answered, failed):
+    assert values(f"src,dst,rtt_ms,{heading}\na,b,3,{answered}\na,c,1000,{failed}\n") == [3, None]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Creator "x" graph [ node [ id 0 label "a" x NaN ] node [ id 1 label "b" ] '
+        "edge [ source 0 target 1 delay_ms 25e-1 ] ]",
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns/graphml"><graph><node id="a"/>'
+        '<node id="b"/><edge source="a" target="b"><data key="delay_ms">2.5</data></edge>'
+        "</graph></graphml>",
+        '{"nodes": ["a", "b"], "links": [{"source": "a", "target": "b", "delay_ms": 2.5}]}',
+        '{"links": [{"source": "a", "target": "b", "delay_ms": 2.5}]}',
+        json.dumps(nx.cytoscape_data(nx.Graph([("a", "b", {"delay_ms": 2.5})]))),
+        '{"type": "NetworkGraph", "nodes": [{"id": "a", "local_addresses": ["a2"]}, {"id": "b"}],'
+        ' "links": [{"source": "a2", "target": "b", "properties": {"delay_ms": 2.5}}]}',
+        "a b {'delay_ms': 2.5}  \n",
+    ],
+)
+def test_graphs_from_other_writers(tmp_path, text):
+    network = read_network(write(tmp_path, text))
+    assert by_link(network, network.links.delay_ms) == {"a>b": 2.5, "b>a": 2.5}
+
+
+@pytest.mark.parametrize("mark", ", ")
+def test_links_with_more_numbers_and_no_header(tmp_path, mark):
+    network = read_network(write(tmp_path, "a b 1 9\nb c 1 9\na c 5 1\n".replace(" ", mark)))
+    assert routes(network)["a", "c"] == "a>b>c" and "no header" in notes(network)
+
+
+@pytest.mark.parametrize("hops", ["a b c", "a, b, c", "a -> b -> c", ["a", "b", "c"]])
+def test_hops_as_a_list_or_with_other_separators(tmp_path, hops):
+    route = {"src": "a", "dst": "c", "hops": hops}
+    for source in (write(tmp_path, json.dumps(route)), pl.DataFrame([route])):
+        assert routes(read_network(source)) == {("a", "c"): "a>b>c"}
+
+
+def test_a_routing_matrix_of_booleans(tmp_path):
+    network = read_network(write(tmp_path, "src,dst,x,y\na,b,TRUE,FALSE\na,c,TRUE,TRUE\n"))
+    assert links_of(network) == {("a", "b"): {"x"}, ("a", "c"): {"x", "y"}}
+
+
+def test_a_list_of_hosts_may_have_comments_but_not_routes(tmp_path):
+    assert read_endpoints(write(tmp_path, "# probers\nams\nfra  # new\n")) == ["ams", "fra"]
+    assert "src,dst,hops" in network_refusal(write(tmp_path, "a>b>c\nb>c\n"))

@@ -37,12 +37,39 @@ def test_only_the_rtt_phase_is_read_and_failures_are_not_delays():
         (series("probe_icmp_reply_hop_limit", [64]), "is not a delay"),
         (series("smokeping_response_duration_seconds_sum", [64]), "is not a delay"),
         (series("", [0.1]), "--unit s"),
-        (series(ICMP, [0.1], source=""), "--columns src="),
+        (series(ICMP, [0.1], source="", job=""), "--columns src="),
         (series(ICMP, []), "no samples"),
     ],
 )
 def test_what_is_not_a_delay_is_refused(result, reason):
     assert reason in refusal(reply(result))
+
+
+def test_the_job_is_the_source_only_if_there_is_one_prober():
+    plain = series(ICMP, [0.003], phase="rtt", source="")
+    assert rows(read(reply(plain))) == [(0, "blackbox", "b", 3)]
+    racks = reply(*(series(ICMP, [0.003], source="", rack=rack) for rack in "xy"))
+    assert "--columns src=" in refusal(racks)
+    assert read(racks, columns="src=rack").nodes == ("b", "x", "y")
+
+
+def test_series_that_fall_on_one_path_are_pointed_out():
+    both = reply(*(series(ICMP, [0.003], module=module) for module in ("v4", "v6")))
+    assert "differ only in module" in " ".join(read(both).notes)
+
+
+@pytest.mark.parametrize(
+    ("label", "texts"),
+    [("type", ["best", "mean", "worst", "std_dev"]), ("quantile", ["0.1", "0.5", "0.9", "0.99"])],
+)
+def test_of_several_statistics_the_typical_one_is_read(label, texts):
+    results = [series("rtt_ms", [at + 1], **{label: text}) for at, text in enumerate(texts)]
+    assert values(reply(*results)) == [2]
+
+
+def test_telegraf_s_labels_and_promtool_s_output():
+    ping = series("ping_average_response_ms", [3], source="", host="ams", url="fra")
+    assert rows(read(json.dumps([ping]))) == [(0, "ams", "fra", 3)]
 
 
 def test_errors_and_other_json():

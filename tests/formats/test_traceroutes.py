@@ -177,7 +177,43 @@ traceroute6 to v6 (2001:db8::9) from 2001:db8::1, 64 hops max, 12 byte packets
     assert short(read_network(write(tmp_path, content, "ams.txt"))) == [
         "2001:db8::1>2001:db8::2>2001:db8::9", "ams>2>8", "ams>2>4>9",
     ]  # fmt: skip
-    assert "2>&1" in refusal(write(tmp_path, content[content.index(" 1  [") :].split("$")[0]))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        " 1  {0}2  0.4 ms\n 2  * * *\n 3  {0}9  3 ms\n",
+        "  traceroute to {0}9, 30 hops max\n   1  {0}2  0.4 ms\n   2  *\n   3  {0}9  3 ms\n",
+        "traceroute from ams to {0}9\n 1  {0}2  0.4 ms\n 2  *\n 3  {0}9  3 ms\n",
+        "Type escape sequence to abort.\nTracing the route to fra\n  1 {0}2 4 msec 0 msec\n"
+        "  2  *  * \n  3 fra ({0}9) [AS 64496] 8 msec *\n",
+        "\r\nTracing route to fra [{0}9]\r\nover a maximum of 30 hops:\r\n\r\n"
+        "  1    <1 ms    <1 ms    <1 ms  {0}2\r\n"
+        "  2     *        *        *     Request timed out.\r\n"
+        "  3     3 ms     *        3 ms  fra [{0}9]\r\n\r\nTrace complete.\r\n",
+    ],
+    ids=["no header", "indented", "scamper", "Cisco", "Windows"],
+)
+def test_other_dialects_of_text(tmp_path, content):
+    network = read_network(write(tmp_path, content.format(NET), "ams.txt"))
+    assert short(network) == ["ams>2>2*9>9"]
+
+
+@pytest.mark.parametrize("last", ["* * *", f"{NET}3  1 ms !H"])
+def test_a_trace_with_no_header_must_reach_its_target(tmp_path, last):
+    assert "2>&1" in refusal(write(tmp_path, f" 1  {NET}2  0.4 ms\n 2  {last}\n"))
+
+
+def test_an_address_may_end_in_colons(tmp_path):
+    content = "traceroute to x (2001:db8:9::)\n 1  2001:db8::  1 ms\n 2  x (2001:db8:9::)  2 ms\n"
+    assert short(read_network(write(tmp_path, content, "a.txt"))) == ["a>2001:db8::>2001:db8:9::"]
+
+
+def test_probes_with_one_private_address_stay_apart(tmp_path):
+    trace = json.loads(atlas("", NET + "9", "192.168.1.1 9"))
+    content = "\n".join(json.dumps(trace | {"prb_id": probe}) for probe in (1, 2))
+    one, other = links_of(read_network(write(tmp_path, content))).values()
+    assert one.isdisjoint(other)
 
 
 def test_a_file_names_the_source_that_traceroute_leaves_out(tmp_path):

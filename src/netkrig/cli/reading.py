@@ -123,7 +123,9 @@ def on_paths(args: argparse.Namespace, table: Measurements, network: Network) ->
         mistaken &= ((src < 0) | (dst < 0)) & (not args.skip_unknown and not args.endpoints)
     for row in np.flatnonzero(mistaken)[:1]:
         reason = paths.why_missing(table.nodes[table.src[row]], table.nodes[table.dst[row]])
-        remedy = " --skip-unknown leaves such rows out." if usable.any() else ""
+        remedy = " --skip-unknown leaves such rows out."
+        if not usable.any():
+            remedy = " No row measures a path of the network; --aliases renames nodes."
         raise InputError(f"{table.origin}, measurement {row + 1}: {reason}{remedy}")
     if not usable.any():
         raise InputError(f"{table.origin} measures no path. Give rows between different nodes.")

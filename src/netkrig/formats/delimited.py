@@ -82,7 +82,7 @@ def _find_delimiter(source: Source) -> str:
     # Names hold spaces too, so spaces part cells only under known headings or between numbers.
     known, regular = _score(source, " ")
     last = source.head.rstrip().rpartition("\n")[2].split()
-    numeric = all(re.match(r"[-+.]?\d", cell) for cell in last[1:])
+    numeric = all(re.match(r"[-+.]?\d", cell) for cell in last[1 + (len(last) > 3) :])
     if known or (regular > 0.5 and numeric and len(last) > 2):
         return " "
     return best if scores[best][1] else ","

@@ -94,7 +94,8 @@ def _as_text(cells: pl.Series) -> pl.Series:
     try:
         return cells.cast(pl.String)
     except pl.exceptions.PolarsError:
-        return pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String)
+        texts = [None if cell is None else str(cell) for cell in cells.to_list()]
+        return pl.Series(texts, dtype=pl.String)
 
 
 def own_categories() -> pl.Categorical:

@@ -16,20 +16,23 @@ def _either(ends: str, things: str) -> tuple[str, ...]:
     return tuple(end + thing for thing in ("", *things.split()) for end in ends.split())
 
 
-_THINGS = "node site name host hostname router device city pop region endpoint id ip addr address"
+_THINGS = (
+    "node site name host hostname router device city pop region zone az dc datacenter location "
+    "cluster pod server agent endpoint nodename sitename id nodeid siteid ip ipaddress addr address"
+)
 _ENDS = ("node", "site", "host", "router", "device", "endpoint", "city", "pop")
-_FIRST = (*(end + mark for end in _ENDS for mark in "1a"), "client", "prober", "probe")
+_FIRST = (*(end + mark for end in _ENDS for mark in "1a"), "client", "prober", "probe", "agent")
 _SECOND = (*(end + mark for end in _ENDS for mark in "2bz"), "server", "peer")
 _NAMELIKE = frozenset((*_FIRST, *_SECOND))
 """Headings that are just as often the names of nodes."""
 
 # Synonyms, the best first. Letter case, spaces and punctuation never matter.
 SRC = (
-    *_either("src source from origin sender", _THINGS),
-    *("aend", "aside", *_FIRST),
+    *_either("src source from origin sender sending", _THINGS),
+    *("aend", "aside", *_FIRST, "probeid", "prbid", "vantagepoint"),
 )
 DST = (
-    *_either("dst dest destination target to receiver", _THINGS),
+    *_either("dst dest destination target to receiver receiving", _THINGS),
     *("bend", "zend", "bside", "zside", *_SECOND),
 )
 NODE = ("node", "site", "endpoint", "name", "nodename", "sitename", "router", "host", "hostname")

@@ -2,11 +2,15 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from ipaddress import ip_address, ip_network
 from typing import Any
 
 from netkrig.network.types import Pair
 
 IP_ADDRESS = re.compile(r"\d+(\.\d+){3}|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:.]*(%\w+)?", re.ASCII)
+_PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "169.254.0.0/16")
+_REUSED = tuple(map(ip_network, (*_PRIVATE, "192.0.0.0/29", "fc00::/7", "fe80::/10")))
 
 # A spreadsheet runs a cell that starts with = + - or @, even after a space; and a reader would
 # trim a leading space and take # for a comment. An apostrophe in front prevents all of these.
@@ -61,9 +65,21 @@ def plain_address(address: str) -> str:
     return address.removeprefix("::ffff:") if "." in address else address
 
 
+@lru_cache(maxsize=1 << 16)
+def is_reused(name: str) -> bool:
+    """Tell whether a name is a private address, which many networks may each have."""
+    try:
+        address = ip_address(name)
+    except ValueError:
+        return False
+    return any(address in block for block in _REUSED)
+
+
 def atlas_ends(result: Mapping[str, Any]) -> Pair:
     """Name a probe by its public address, which is the one that other probes aim at."""
-    src = result.get("from") or result.get("src_addr") or f"probe {result['prb_id']}"
+    src = result.get("from") or result.get("src_addr")
+    if not src or (not result.get("from") and is_reused(src)):
+        src = f"probe {result['prb_id']}"
     # Firmware before 4460 says addr and name.
     dst = result.get("dst_addr") or result.get("addr") or result.get("name") or result["dst_name"]
     return plain_address(src), plain_address(dst)

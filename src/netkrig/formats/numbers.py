@@ -30,7 +30,7 @@ _NOTHING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan"
 _NOTHING |= {"undefined", "no data"}
 _FAILURE = re.compile(
     r"[*\s]+|x|[+-]?(inf|infinity|∞)|(request )?timed?[ _-]?out\.?|lost|loss|down|fail(ed|ure)?"
-    r"|err(or)?|((destination )?host )?unreachable|no[ _-]?(reply|response|answer)"
+    r"|err(or)?|[a-z _]{0,30}unreachable|no[ _-]?(reply|response|answer|route)|ttl ?expired"
 )
 _NUMBER = re.compile(r"([+-]?) ?([\d.,][\d.,' ]{0,60}?)(e[+-]?\d{1,3})? ?([a-zμ%]*)")
 _ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")

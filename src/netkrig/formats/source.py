@@ -155,8 +155,8 @@ def source_from_bytes(
     if not _binary_kind(source.data):
         if _is_binary(source.data[:4096]) and not (marked_encoding(source.data) or encoding):
             raise InputError(
-                f"{name} is a binary file of a kind that netkrig does not read. Export it as "
-                "text; for scamper's warts files, use sc_warts2json."
+                f"{name} is a binary file of a kind that netkrig does not read. Unpack it, or "
+                "export it as text; for scamper's warts files, use sc_warts2json."
             )
         source.data = _without_pasting(to_utf8(source.data, name, encoding, source.notes))
         if not source.data or source.data.isspace():

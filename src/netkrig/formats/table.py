@@ -75,7 +75,7 @@ class Table:
 
     def headless(self) -> Table:
         """Return the table of a file that has no header: what was taken for one is row 0."""
-        rows = [self.header, *zip(*map(self._typed, range(len(self.header))), strict=True)]
+        rows = [self.header, *zip(*map(self.typed, range(len(self.header))), strict=True)]
         return replace(
             self,
             header=[""] * len(self.header),
@@ -190,7 +190,8 @@ class Table:
             values[read.stated] = stated
         return values
 
-    def _typed(self, column: int) -> list[str]:
+    def typed(self, column: int) -> list[str]:
+        """Return a column with any apostrophes that guard its names."""
         return replace(self, guarded=False).text(column)
 
     @property

@@ -88,7 +88,7 @@ def _read_records(source: Source) -> Table:
 
 def _unwrap(record: dict[str, Any]) -> list[dict[str, Any]]:
     """Return the rows inside a reply like {"measurements": [...]}, or else the record itself."""
-    for key in ("measurements", "estimates", "paths", "data", "rows", "results"):
+    for key in ("measurements", "estimates", "paths", "data", "rows", "results", "links", "edges"):
         inner = record.get(key)
         if inner and isinstance(inner, list) and all(isinstance(row, dict) for row in inner):
             return inner
@@ -106,11 +106,17 @@ def _unwrap(record: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    """Lift the keys of the objects that metric collectors group a record's keys in."""
-    for key in ("tags", "labels", "fields"):
-        if isinstance(inner := row.get(key), dict):
-            row = inner | {name: cell for name, cell in row.items() if name != key}
-    return row
+    """Lift the keys of inner objects: {"src": {"name": …}} becomes a column src.name."""
+    flat: dict[str, Any] = {}
+    for key, cell in row.items():
+        if not isinstance(cell, dict):
+            flat[key] = cell
+            continue
+        # Metric collectors group a record's own keys under these.
+        prefix = "" if key in ("tags", "labels", "fields") else f"{key}."
+        for name, inner in _flat(cell).items():
+            flat.setdefault(prefix + name, inner)
+    return flat
 
 
 def _as_text(cell: Any) -> str:

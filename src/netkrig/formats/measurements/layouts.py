@@ -92,8 +92,10 @@ def _column_named(table: Table, name: str) -> int:
 
 def _as_long(table: Table, options: Options) -> Entries | None:
     src, dst = table.find(*SRC), table.find(*DST)
-    if (src is None or dst is None) and any(map(metric_named, table.header)):
-        src, dst = table.find(*SRC, "a", "i"), table.find(*DST, "b", "j", "host", "instance")
+    if (src is None or dst is None) and _names_values(table):
+        dst = table.find(*DST, "b", "j", "remote", "url", "host", "instance")
+        # Telegraf's host is where it runs, and its url is what it pings.
+        src = table.find(*SRC, "a", "i", "local", *["host"] * (table.find("host") != dst))
     if src is not None and dst is not None:
         return read_long(table, (table.labels(src), table.labels(dst)), {src, dst}, options)
     pair = table.find("pair", "path", "series", "link", "route", "metric", "name")
@@ -102,6 +104,10 @@ def _as_long(table: Table, options: Options) -> Entries | None:
     ends = pair_cells(table.labels(pair))
     header = ["" if column == pair else text for column, text in enumerate(table.header)]
     return ends and read_long(replace(table, header=header), ends, {pair}, options)
+
+
+def _names_values(table: Table) -> bool:
+    return any(map(metric_named, table.header)) or table.find("value") is not None
 
 
 def _as_wide(table: Table, options: Options) -> Entries | None:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 
 from netkrig.errors import InputError
@@ -29,6 +32,14 @@ _RECEIVED = ("received", "rcvd", "recv", "packetsreceived", "receivedpackets", "
 _LOST = ("lost", "packetslost", "lostpackets", "dropped")
 _KINDS = ("metric", "measure", "field", "type")
 _UNNAMED = ("value", "valuea", "val", "result", "measurement", "duration", "responsetime")
+_NO = re.compile(r"(?i)0(\.0)?|f(alse)?|no?")
+_YES = re.compile(r"(?i)t(rue)?|y(es)?")
+_VERDICTS: dict[tuple[str, ...], Callable[[str], object]] = {
+    ("success", "probesuccess", "ok", "reachable", "alive"): _NO.fullmatch,
+    ("timeout", "timedout", "failed", "lost"): _YES.fullmatch,
+    ("status", "state", "outcome", "result", "error"): is_failure,
+}
+"""Columns that say whether a probe failed, and how each says that it did."""
 
 
 def read_long(
@@ -159,16 +170,16 @@ def _without_failed_probes(table: Table, delays: Values) -> Values:
     """Drop the delay, often 0 or the time-out, of a row that says elsewhere that it failed."""
     if (received := _counts(table, _RECEIVED)) is not None:
         delays = fail(delays, received == 0)
+    if (lost := _counts(table, _LOST)) is not None and (sent := _counts(table, SENT)) is not None:
+        delays = fail(delays, lost == sent)
     for column, heading in enumerate(table.header):
         if rank_heading(heading, "loss") is not None:
             loss = table.read_numbers(column, "loss")
             whole = 100 if table.unit(column) == "%" or (loss.values > 1).any() else 1
-            lost = loss.values == whole
-            lost[loss.stated] = loss.values[loss.stated] == 1
-            delays = fail(delays, lost)
-    if (success := table.find("success", "probesuccess", "ok", "reachable", "alive")) is not None:
-        no = ("0", "0.0", "false", "no", "n", "f")
-        delays = fail(delays, table.labels(success).test(lambda text: text.lower() in no))
-    if (status := table.find("status", "state", "outcome")) is not None:
-        delays = fail(delays, table.labels(status).test(is_failure))
+            total = loss.values == whole
+            total[loss.stated] = loss.values[loss.stated] == 1
+            delays = fail(delays, total)
+    for headings, says_failed in _VERDICTS.items():
+        if (verdict := table.find(*headings)) is not None:
+            delays = fail(delays, table.labels(verdict).test(says_failed))
     return delays

@@ -14,7 +14,12 @@ from netkrig.formats.documents import json_records
 from netkrig.formats.headings import DST, SRC, find_columns, parse_heading
 from netkrig.formats.measurements.options import NothingToRead, Options
 from netkrig.formats.measurements.repeats import fresh_samples
-from netkrig.formats.measurements.values import metric_named, metric_of_unit, rank_heading
+from netkrig.formats.measurements.values import (
+    metric_named,
+    metric_of_unit,
+    rank_heading,
+    rank_statistic,
+)
 from netkrig.formats.notes import several
 from netkrig.formats.numbers import SCALES
 from netkrig.formats.source import Source
@@ -29,6 +34,8 @@ _ROUND_TRIP_PHASES = {
     "probe_dns_duration_seconds": "request",
 }
 """blackbox_exporter times a probe in phases, of which one is a round trip."""
+_PLACES = ("site", "location", "host", "instance", "exporter", "node", "region", "job")
+"""Labels that may say where a prober runs, the likeliest first."""
 
 
 class Series(NamedTuple):
@@ -73,7 +80,8 @@ def parse_reply(reply: Any, name: str) -> list[Series]:
         if reply.get("status") == "error":
             raise InputError(f"{name}: Prometheus says: {reply.get('error')}. Correct the query.")
         series = []
-        for result in reply.get("data", reply)["result"]:
+        # promtool prints the series without the reply around them.
+        for result in [reply] if "metric" in reply else reply.get("data", reply)["result"]:
             # Values are strings, so that "NaN" and "+Inf" can be sent.
             samples = result["values"] if "values" in result else [result["value"]]
             times, values = np.array(samples or np.empty((0, 2)), dtype=float).T
@@ -147,12 +155,22 @@ def _choose_series(
     kept = [
         one for one, held in zip(series, kinds, strict=True) if held == kind and one.name == best
     ]
+    kept = _typical(kept)
     if len(kept) < len(series):
         notes.append(
             f"{name}: read {len(kept):,} series of {best or metric} and left out "
-            f"{len(series) - len(kept):,} of other names or phases."
+            f"{len(series) - len(kept):,} of other names, phases or statistics."
         )
     return metric, kept
+
+
+def _typical(series: list[Series]) -> list[Series]:
+    """Where a label tells the mean from the worst, or one quantile from another, keep one."""
+    for label in ("quantile", "percentile", "type", "stat", "statistic"):
+        texts = {one.labels.get(label, "") for one in series}
+        if ranked := [(rank, text) for text in texts if (rank := rank_statistic(text)) is not None]:
+            series = [one for one in series if one.labels.get(label) == min(ranked)[1]]
+    return series
 
 
 def _why_not(series: Series, metric: Metric) -> str:
@@ -175,19 +193,41 @@ def _why_not(series: Series, metric: Metric) -> str:
 def _name_ends(series: list[Series], name: str, options: Options, notes: list[str]) -> list[str]:
     """Return the source and the target of each series, one after the other."""
     labels = sorted(set.intersection(*(set(one.labels) for one in series)) - {"__name__"})
-    dst = options.columns.get("dst") or _label(labels, (*DST, "host", "instance"))
+    dst = options.columns.get("dst") or _label(labels, (*DST, "url", "host", "instance"))
     # blackbox_exporter's instance is the target; an exporter that labels the target is the source.
     others = [label for label in labels if label != dst]
-    src = options.columns.get("src") or _label(others, (*SRC, "site", "location", "instance"))
+    src = options.columns.get("src") or _label(others, (*SRC, *_PLACES))
+    differing = _unused_difference(series, src, dst)
+    # The job stands for the source only if no other label tells sources apart.
+    if src == "job" and differing and "src" not in options.columns:
+        src = ""
     if src not in labels or dst not in labels:
         raise InputError(
             f"{name}: cannot tell which label is the {'target' if src in labels else 'source'}; "
             f"every series has {', '.join(labels) or 'none'}. "
             "Name them, as in --columns src=job,dst=instance."
         )
-    if "instance" in (src, dst) and not options.columns:
-        notes.append(f"{name}: the labels {src} and {dst} were read as the source and the target.")
+    if not (options.columns or (_label([src], SRC) and _label([dst], DST))):
+        notes.append(
+            f"{name}: the labels {src} and {dst} were read as the source and the target. "
+            "--columns src=LABEL,dst=LABEL names others."
+        )
+    if differing:
+        notes.append(
+            f"{name}: series that differ only in {', '.join(differing)} were read as one path. "
+            "If they are not, narrow the query or name the ends with --columns."
+        )
     return [one.labels[label] for one in series for label in (src, dst)]
+
+
+def _unused_difference(series: list[Series], src: str, dst: str) -> list[str]:
+    """Return the labels by which the first two series of one path differ."""
+    first: dict[tuple[str | None, str | None], dict[str, str]] = {}
+    for labels in (one.labels for one in series):
+        other = first.setdefault((labels.get(src), labels.get(dst)), labels)
+        if other != labels:
+            return sorted({key for key, _ in labels.items() ^ other.items()})
+    return []
 
 
 def _label(labels: list[str], synonyms: Sequence[str]) -> str:

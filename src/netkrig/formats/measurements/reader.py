@@ -158,7 +158,8 @@ def _detect_tool(source: Source) -> str:
             return "atlas"
         if record.get("type") == "cycle-start" or {"type", "version", "start"} <= set(record):
             return "scamper"
-        if record.get("status") == "success" and "data" in record:
+        series = isinstance(record.get("metric"), dict) and {"value", "values"} & set(record)
+        if series or (record.get("status") == "success" and "data" in record):
             return "prometheus"
     return ""
 

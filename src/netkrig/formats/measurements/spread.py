@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from netkrig.formats.cells import Labels
-from netkrig.formats.headings import parse_heading
+from netkrig.formats.headings import KNOWN, parse_heading
 from netkrig.formats.measurements.entries import Entries
 from netkrig.formats.measurements.moments import find_time, read_times
 from netkrig.formats.measurements.options import Options
@@ -46,10 +46,17 @@ def pair_columns(table: Table) -> dict[int, tuple[Pair, str]]:
         for column, text in headings.items():
             if (rank < 3 or column not in time) and (split := _split_pair(text, separator)):
                 found[column] = split
-        # A weak mark must part nearly every heading, or they are just names like eu-west.
-        if found and (rank < 3 or len(found) >= max(len(headings) - 2, 2)):
+        if found and (rank < 3 or _all_are_pairs(table, found, len(headings))):
             return found
     return {}
+
+
+def _all_are_pairs(table: Table, parted: Collection[int], headings: int) -> bool:
+    """Tell pairs joined by a weak mark from names like eu-west and headings like rtt_ms."""
+    return len(parted) >= max(headings - 2, 2) and all(
+        table.holds_values(column) and parse_heading(table.header[column]).key not in KNOWN
+        for column in parted
+    )
 
 
 def pair_cells(cells: Labels) -> tuple[Labels, Labels] | None:

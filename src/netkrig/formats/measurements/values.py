@@ -59,6 +59,12 @@ def rank_heading(text: str, metric: Metric) -> int | None:
     return 40 + (statistic or 0) if bare else None
 
 
+def rank_statistic(text: str) -> int | None:
+    """Return how typical the statistic "mean", "0.5" or "worst" is, as `rank_heading` does."""
+    word = "median" if text in ("0.5", "0.50", "50") else text.casefold()
+    return _STATISTICS.index(word) if word in _STATISTICS else None
+
+
 def best_column(table: Table, metric: Metric, taken: set[int]) -> int | None:
     """Return the column that holds `metric`, and refuse a table in which two are equally likely."""
     ranks = {c: rank_heading(text, metric) for c, text in enumerate(table.header) if c not in taken}

@@ -8,25 +8,27 @@ from typing import Any
 from netkrig.errors import InputError
 from netkrig.formats.documents import json_records
 from netkrig.formats.headings import count_known
+from netkrig.formats.networks.nodelink import unwrapped
+from netkrig.formats.networks.tracetext import TRACE_HEADER
 from netkrig.formats.source import Source
 
 TABLE = "table"
 """Any table: its columns then say what it holds."""
 
 _SIGNS = {
-    "gml": r"^[ \t]*graph\s*\[",
+    "gml": r'^[ \t]*(Creator "[^"\n]*" +)?(Version \S+ +)?graph\s*\[',
     "repetita": r"^[ \t]*NODES( +\d+)?[ \t]*\n\s*(label\s|\S+[ \t]+\S+[ \t]+\S+)",
     "abilene": r"^router[ \t]*\n(#.*\n|[ \t]*\n)*\S+[ \t]+\S+[ \t]+-?[\d.]+[ \t]+-?[\d.]+[ \t]*$",
     "isis": r"^[ \t]*(IS-IS Level-\d link-state|LSP ID +PduLen|Level +System ID +Dynamic Hostname)",
-    "traceroute": r"^traceroute6? to \S|^ ?1  (\* \*|\S.{0,300}\d ms)",
-    "edgelist": r"\A(#.*\n|\n)*+\S[^{\n]* \{('\w.*)?\}$",
+    "traceroute": rf"{TRACE_HEADER}|^ ?1  (\* \*|\S.{{0,300}}\d ms)",
+    "edgelist": r"\A(#.*\n|\n)*+\S[^{\n]* \{('\w.*)?\}[ \t]*$",
 }
 _SAVE = "Save the graph as GraphML, or as a table of from,to,weight."
 _UNREAD = {
     "a reply from Prometheus": (r'"resultType"\s*:', "Give it as the measurements."),
     "a pSConfig template": (r'"a-addresses"\s*:|"tasks"\s*:\s*\{', "List its hosts, one a line."),
     "mtr's text report": (r"^HOST: .*Loss%", "Run mtr with --json."),
-    "the output of tracert": (r"^Tracing route to ", "Write the routes as src,dst,hops."),
+    "the output of tracepath": (r"^ ?1\?: +\[LOCALHOST\]", "Run traceroute or mtr --json."),
     "a Graphviz file": (r"^[ \t]*(strict )?(di)?graph\b[^,\n]*\{", _SAVE),
     "a Pajek file": (r"(?i:^\*vertices \d)", _SAVE),
     "an adjacency list": (r"\A#.*\n# GMT ", _SAVE),
@@ -78,7 +80,7 @@ def _json_format(source: Source) -> str | None:
     kind = first.get("type")
     if kind in ("NetworkGraph", "NetworkCollection"):
         return "netjson"
-    if "nodes" in first and kind != "tracelb":
+    if "nodes" in unwrapped(first) and kind != "tracelb":
         return "node-link"
     if "prb_id" in first or "msm_id" in first:
         return "atlas"

@@ -16,8 +16,13 @@ from netkrig.formats.networks.draft import Draft
 from netkrig.formats.source import Source
 
 _NS = "{http://graphml.graphdrawing.org/xmlns}"
+_OWN_NS = re.compile(r"^(\{http://graphml\.graphdrawing\.org/[^}]*\}|(?!\{))")
+"""GraphML's namespace, in any of its spellings or left out."""
 _XML_EDGE = re.compile(r"<!--.*?-->|<!\[CDATA\[.*?]]>|(<(?:\w+:)?edge[\s/>])", re.DOTALL)
-_GML_TOKEN = re.compile(r'"[^"]*"|#.*|\b(graph|edge)\s*\[|[\[\]\n]|\bmultigraph +\d|\bkey(?=\s)')
+_GML_TOKEN = re.compile(
+    r'"[^"]*"|#.*|\b(graph|edge)\s*\[|[\[\]\n]|\bmultigraph +\d|\bkey(?=\s)'
+    r"|(?<=\s)(?P<number>[+-]?(\d+[eE][+-]?\d+|NaN|nan|Inf|inf))(?=[\s\]])"
+)
 _NUMPY_NUMBER = re.compile(r"np\.\w+\(([^()]*)\)")
 _LINE = "netkrig_line"
 """The attribute in which a link's line number passes through networkx."""
@@ -71,8 +76,7 @@ def _safe_xml(source: Source) -> Any:
         for event, element in ElementTree.iterparse(text, events=("start", "end")):
             depth += 1 if event == "start" else -1
             limits.check_depth(depth, source.name)
-            if not element.tag.startswith("{"):
-                element.tag = _NS + element.tag
+            element.tag = _OWN_NS.sub(_NS, element.tag)
     except DefusedXmlException:
         raise InputError(
             f"{source.name} declares XML entities, which netkrig never expands. "
@@ -85,7 +89,9 @@ def _safe_xml(source: Source) -> Any:
 
 def _relax_keys(root: Any) -> None:
     """Have networkx take every value as text: only the numbers that matter are read, later."""
-    root.append(root.makeelement(f"{_NS}key", {"id": _LINE}))
+    declared = {key.get("id") for key in root.findall(f"{_NS}key")}
+    for name in {_LINE, *(data.get("key", "") for data in root.iter(f"{_NS}data"))} - declared:
+        root.append(root.makeelement(f"{_NS}key", {"id": name}))
     for key in root.findall(f"{_NS}key"):
         key.set("attr.type", "string")
         key.set("attr.name", key.get("attr.name", key.get("id", "")))
@@ -157,6 +163,9 @@ def _relax_gml(source: Source) -> str:
         line += text.count("\n")
         if text.startswith('"'):
             return text.replace("\n", " ") + "\n" * text.count("\n")
+        if token["number"]:
+            # networkx would read igraph's 1e-3 as 1, followed by a key e with the value -3.
+            return f'"{text}"' if text[-1].isalpha() else text.lower().replace("e", ".0e")
         if text.startswith(("#", "multigraph")):
             return ""
         depth += text.endswith("[") - text.endswith("]")
@@ -164,7 +173,7 @@ def _relax_gml(source: Source) -> str:
         added = {"graph": " multigraph 1 ", "edge": f" {_LINE} {line} "}.get(token[1], "")
         return "edge_key" if text == "key" else text + added
 
-    return _GML_TOKEN.sub(rewrite, source.text)
+    return _GML_TOKEN.sub(rewrite, source.text.replace("\xa0", " "))
 
 
 def _malformed(source: Source, language: str, error: Exception) -> InputError:

@@ -17,8 +17,8 @@ from netkrig.formats.table import Table
 from netkrig.network.routes import Route
 from netkrig.network.types import Floats, Pair
 
-_BIT = re.compile(r"([01]([.,]0*)?(e[+-]?0+)?)?", re.IGNORECASE)
-_NUMERAL = re.compile(r"[\d.,eE+-]+")
+_BIT = re.compile(r"([01]([.,]0*)?(e[+-]?0+)?|true|false)?", re.IGNORECASE)
+_NUMERAL = re.compile(r"[\d.,e+-]+|true|false", re.IGNORECASE)
 
 
 def is_matrix(table: Table) -> bool:
@@ -66,7 +66,7 @@ def read_matrix(table: Table, draft: Draft) -> None:
         table, links = table.headless(), []
     if not columns or not len(table):
         raise InputError(f"{table.name} has no paths or no links. Check the step that made it.")
-    values = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
+    values = np.nan_to_num(np.column_stack([_entries(table, column) for column in columns]))
     places = [table.where(row) for row in range(len(table))]
     labels = [table.text(column) for column in named]
     if len(labels) == 1 and labels[0] == links:
@@ -76,6 +76,15 @@ def read_matrix(table: Table, draft: Draft) -> None:
     else:
         pairs = list(zip(*labels, strict=True)) if len(labels) == 2 else _pairs(*labels)
         _add_paths(values, pairs, links, places, draft)
+
+
+def _entries(table: Table, column: int) -> Floats:
+    first = table.sample[0][column : column + 1]
+    if first and first[0].lower() in ("true", "false"):
+        cells = table.labels(column).map(str.lower)
+        if set(cells.used()) <= {"true", "false", ""}:
+            return cells.test(lambda text: text == "true").astype(float)
+    return table.numbers(column)
 
 
 def read_array(array: Any, draft: Draft) -> None:

@@ -25,7 +25,7 @@ def read_document(document: Any, draft: Draft, name: str = "the dict") -> None:
         graphs = [member for member in members if member.get("type") == "NetworkGraph"]
     if not graphs or not isinstance(document, Mapping):
         raise InputError(f'{name} holds no graph. Give one object with "nodes" and "links".')
-    for graph in graphs:
+    for graph in map(unwrapped, graphs):
         nodes = _nodes(graph, name)
         edges = _edges(graph, nodes, name)
         up = [edge for edge in edges if edge.attributes.get("status") != "down"]
@@ -36,22 +36,37 @@ def read_document(document: Any, draft: Draft, name: str = "the dict") -> None:
         add_graph(draft, name, nodes, up, directed=graph.get("directed") in (True, "true"))
 
 
+def unwrapped(graph: Attributes) -> Attributes:
+    """Return the graph inside Cytoscape's "elements" or JSON Graph Format's "graph"."""
+    for key in ("elements", "graph"):
+        if "nodes" not in graph and isinstance(inner := graph.get(key), Mapping):
+            return {**graph, **inner}
+    return graph
+
+
 def _nodes(graph: Attributes, name: str) -> dict[Hashable, Attributes]:
     nodes: dict[Hashable, Attributes] = {}
-    for position, node in enumerate(_objects(graph, ("nodes",), name)):
+    for position, node in enumerate(map(_flat, _objects(graph, ("nodes",), name))):
         # D3 leaves the ids out and counts the nodes instead.
         key = _key(node.get("id", position))
         if key in nodes:
             raise InputError(f"{name}, node {position + 1}: the id {key!r} is taken. Change it.")
-        nodes[key] = _flat(node)
+        nodes[key] = node
     return nodes
 
 
 def _edges(graph: Attributes, nodes: Mapping[Hashable, Attributes], name: str) -> list[Edge]:
     also = {node["name"]: key for key, node in nodes.items() if isinstance(node.get("name"), str)}
-    also |= {str(position): key for position, key in enumerate(nodes)} if _counted(graph) else {}
+    for key, node in nodes.items():
+        if isinstance(addresses := node.get("local_addresses"), list):
+            also |= dict.fromkeys(map(_key, addresses), key)
+    links = [_flat(link) for link in _objects(graph, ("edges", "links"), name)]
+    # networkx 1 gave a link's ends as positions in the list of named nodes.
+    counted = all(type(link.get("source")) is int for link in links)
+    if counted and not any(str(key).isdigit() for key in nodes):
+        also |= {str(position): key for position, key in enumerate(nodes)}
     edges = []
-    for number, link in enumerate(_objects(graph, ("edges", "links"), name), 1):
+    for number, link in enumerate(links, 1):
         place = f"{name}, link {number}"
         ends = link.get("source", link.get("from")), link.get("target", link.get("to"))
         if None in ends:
@@ -59,18 +74,8 @@ def _edges(graph: Attributes, nodes: Mapping[Hashable, Attributes], name: str) -
         tail, head = (key if key in nodes else also.get(key, key) for key in map(_key, ends))
         if graph.get("directed") is False:  # Either order is then the same link.
             tail, head = sorted((tail, head), key=str)
-        edges.append(Edge(tail, head, _flat(link), place))
+        edges.append(Edge(tail, head, link, place))
     return edges
-
-
-def _counted(graph: Attributes) -> bool:
-    """Tell whether links give positions in the list of named nodes, as networkx 1 wrote them."""
-    links = graph.get("edges", graph.get("links"))
-    return (
-        isinstance(links, list)
-        and all(isinstance(link, Mapping) and type(link.get("source")) is int for link in links)
-        and not any(_key(node.get("id")).isdigit() for node in graph["nodes"])
-    )
 
 
 def _key(value: Any) -> str:
@@ -80,9 +85,9 @@ def _key(value: Any) -> str:
 
 
 def _flat(item: Attributes) -> Attributes:
-    """Lift NetJSON's "properties", and a "location" among them, to the top."""
+    """Lift the objects in which NetJSON, Cytoscape and others keep attributes to the top."""
     flat = dict(item)
-    for key in ("properties", "location"):
+    for key in ("data", "attributes", "metadata", "properties", "location"):
         if isinstance(inner := flat.get(key), Mapping):
             flat = {**inner, **flat}
     return flat
@@ -90,6 +95,8 @@ def _flat(item: Attributes) -> Attributes:
 
 def _objects(document: Attributes, keys: tuple[str, ...], name: str) -> list[Attributes]:
     items = next((document[key] for key in keys if key in document), None)
+    if keys == ("nodes",) and isinstance(items, list):
+        items = [{"id": item} if isinstance(item, str | int) else item for item in items]
     if not isinstance(items, list) or not all(isinstance(item, Mapping) for item in items):
         raise InputError(
             f'{name}: "{keys[-1]}" is missing or is not a list of objects. A graph needs '

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
 from math import nan
 
 import numpy as np
 
 from netkrig.errors import InputError
+from netkrig.formats.cells import TextGrid
 from netkrig.formats.headings import ADDRESS, NAME
 from netkrig.formats.networks.attributes import LATITUDE, LONGITUDE
 from netkrig.formats.networks.draft import Draft
 from netkrig.formats.table import Table
 from netkrig.network.types import Pair
+
+_NO_NAME = re.compile(r"^(\S+\s+){6}|^[^<]+>\s?\w|^\d\.\d+e[+-]\d+ ")
 
 
 def name_column(table: Table) -> int | None:
@@ -44,10 +49,10 @@ def read_node_table(table: Table, draft: Draft) -> None:
     """Read endpoints with no topology, and their coordinates if the table has them."""
     names = listed_nodes(table)
     table, column = _with_names(table)
-    for name in (name for name in names if not table.header[column] and len(name.split()) > 6):
+    for name in (name for name in names if not table.header[column] and _NO_NAME.search(name)):
         raise InputError(
-            f"{names[name]} reads as a sentence, not as a node's name. Give a topology (from,to), "
-            "routes (src,dst,hops), a list of endpoints (node) or a graph file."
+            f"{names[name]} reads as a sentence or a route, not as a node's name. Give a topology "
+            "(from,to), routes (src,dst,hops), a list of endpoints (node) or a graph file."
         )
     latitude, longitude = (
         np.full(len(table), nan) if found is None else table.numbers(found)
@@ -61,4 +66,8 @@ def read_node_table(table: Table, draft: Draft) -> None:
 def _with_names(table: Table) -> tuple[Table, int]:
     if len(table.header) > 1:
         return table, table.require(*NAME)
-    return (table.headless() if table.find(*NAME, *ADDRESS) is None else table), 0
+    if table.find(*NAME, *ADDRESS) is not None:
+        return table, 0
+    rows = table.headless()
+    uncommented = [[re.sub(r"\s+# .*", "", cell)] for cell in rows.typed(0)]
+    return replace(rows, grid=TextGrid(uncommented)), 0

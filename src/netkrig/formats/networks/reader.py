@@ -12,7 +12,15 @@ import numpy as np
 from netkrig.errors import InputError, suggest
 from netkrig.formats.cells import trim
 from netkrig.formats.lists import read_aliases
-from netkrig.formats.networks import graphfiles, isis, nodelink, ospf, published, tracefiles
+from netkrig.formats.networks import (
+    graphfiles,
+    isis,
+    nodelink,
+    ospf,
+    published,
+    tracefiles,
+    tracetext,
+)
 from netkrig.formats.networks.assembly import assemble
 from netkrig.formats.networks.detect import TABLE, detect_format
 from netkrig.formats.networks.draft import Draft
@@ -41,7 +49,7 @@ _FILES_TOGETHER: dict[str, Callable[[Iterable[Source], Draft], None]] = {
     "rocketfuel": published.read_rocketfuel,
     "ospf": ospf.read_ospf,
     "isis": isis.read_isis,
-    "traceroute": tracefiles.read_traceroute,
+    "traceroute": tracetext.read_traceroute,
 }
 FORMATS = (*_TABLES, *_ONE_FILE, *_FILES_TOGETHER)
 

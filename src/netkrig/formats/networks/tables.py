@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
+from ast import literal_eval
+from contextlib import suppress
 
 from netkrig.errors import InputError
 from netkrig.formats import headings
+from netkrig.formats.cells import trim
 from netkrig.formats.names import split_names
 from netkrig.formats.networks import attributes
 from netkrig.formats.networks.draft import Draft
@@ -83,10 +86,18 @@ def _read_routes(table: Table, draft: Draft) -> None:
             to_self.append(row)
             continue
         place = table.where(row)
-        names = tuple(filter(None, split_names(links[row], "|")))
+        names = tuple(filter(None, _names(links[row], "|")))
         way = _hops(hops[row], src, dst, place), names, _shares(shares[row], len(names), place)
         draft.add_route(Route(src, dst, *way), place)
     table.note_rows("skipped {rows} from a node to itself", to_self)
+
+
+def _names(cell: str, separator: str) -> tuple[str, ...]:
+    """Split a cell of names. JSON and data frames hold them as a list, like ['a', 'b']."""
+    if cell.startswith("[") and cell.endswith("]"):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return tuple(trim(str(name)) for name in literal_eval(cell))
+    return split_names(cell, separator)
 
 
 def _shares(cell: str, links: int, place: str) -> tuple[float, ...]:
@@ -101,9 +112,10 @@ def _shares(cell: str, links: int, place: str) -> tuple[float, ...]:
 
 
 def _hops(cell: str, src: str, dst: str, place: str) -> tuple[str, ...]:
-    hops = split_names(cell, ">")
-    if hops and hops[0] != src:
-        hops = split_names(re.sub("-+>|=>|→", ">", cell), ">")
+    hops = _names(cell, ">")
+    for separator in ("-+>|=>|→", r"[,;|]", r"\s+"):
+        if hops and hops[0] != src:
+            hops = split_names(re.sub(separator, ">", cell), ">")
     if hops and (hops[0] != src or hops[-1] != dst or not all(hops)):
         raise InputError(
             f"{place}: the hops {cell[:80]!r} do not run from {src!r} to {dst!r}. Write them as "

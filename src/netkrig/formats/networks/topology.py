@@ -31,6 +31,11 @@ def read_topology(table: Table, draft: Draft) -> None:
     if _lacks_header(table):
         table, tail, head = table.headless(), 0, 1
         weight = 2 if len(table.header) > 2 else None
+        if len(table.header) > 3:
+            draft.notes.append(
+                f"{table.name} has no header, so its first three columns are read as from, to "
+                "and weight. To use the others, add a header such as from,to,weight,delay_ms."
+            )
     else:
         tail, head = table.require(*_TAIL), table.require(*_HEAD)
         weight = _column(table, attributes.WEIGHT, {"weight", "cost", "metric"})
@@ -54,8 +59,8 @@ def read_topology(table: Table, draft: Draft) -> None:
 
 def _lacks_header(table: Table) -> bool:
     """Tell whether the first row is a link like the others."""
-    if len(table.header) == 3:
-        return parse_number(table.header[2], ".,") is not None
+    if len(table.header) > 2:
+        return all(parse_number(cell, ".,") for cell in table.header[2:])
     if len(table.header) != 2 or table.find("from", "src", "source") is not None:
         return False
     return not set(table.header).isdisjoint(table.text(0) + table.text(1))

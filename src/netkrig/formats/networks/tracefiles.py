@@ -1,14 +1,12 @@
-"""Traceroutes as RIPE Atlas, scamper, mtr and traceroute write them."""
+"""Traceroutes in the JSON of RIPE Atlas, scamper and mtr."""
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-from netkrig.errors import InputError
+from netkrig.formats.cells import trim
 from netkrig.formats.documents import json_records
 from netkrig.formats.names import IP_ADDRESS, atlas_ends, plain_address, scamper_ends
 from netkrig.formats.networks.draft import Draft
@@ -17,8 +15,6 @@ from netkrig.formats.notes import count, count_note
 from netkrig.formats.source import Source
 
 Record = dict[str, Any]
-_HEADER = re.compile(r"^traceroute6? to (\S+) \(([^\s)]+)\)(?: from ([^\s,]+))?", re.MULTILINE)
-_EXTENSIONS = re.compile(r"(\.(txt|text|out|log|tr|trace|traceroute|gz|bz2|xz))+$", re.IGNORECASE)
 
 
 def read_atlas(source: Source, draft: Draft) -> None:
@@ -62,7 +58,8 @@ def _add_atlas(record: Record, draft: Draft) -> None:
             # A late reply answers an earlier hop.
             timely = (r for r in hop.get("result", ()) if not r.keys() & {"late", "dup"})
             replies[ttl] = [plain_address(reply["from"]) for reply in timely if reply.get("from")]
-    draft.traces.add(*_named(atlas_ends(record)), replies, float(record.get("timestamp", 0)))
+    ends, time = _named(atlas_ends(record)), float(record.get("timestamp", 0))
+    draft.traces.add(*ends, replies, time, remote=not record.get("from"))
 
 
 def _add_scamper(record: Record, draft: Draft) -> None:
@@ -86,54 +83,6 @@ def _add_mtr(record: Record, draft: Draft) -> None:
 
 
 def _named(ends: tuple[Any, Any]) -> tuple[str, str]:
-    if not all(end and isinstance(end, str) for end in ends):
+    if not all(isinstance(end, str) and trim(end) for end in ends):
         raise ValueError("a trace needs a source and a target")
-    return ends
-
-
-def read_traceroute(sources: Iterable[Source], draft: Draft) -> None:
-    """Read text of one trace or several. Where it names no source, its file does."""
-    files = list(sources)
-    unnamed = []
-    for source, vantage in zip(files, _vantage_points(files), strict=True):
-        text = source.text.replace("\xa0", " ")
-        headers = list(_HEADER.finditer(text))
-        if not headers:
-            raise InputError(
-                f"{source.name} has no line 'traceroute to …', which names the target. BSD and "
-                "macOS print it to standard error: run traceroute with 2>&1."
-            )
-        ends = [header.start() for header in headers[1:]]
-        for header, end in zip(headers, [*ends, len(text)], strict=True):
-            replies = _parse_hops(text[header.start() : end])
-            draft.traces.add(header[3] or vantage, header[2], replies)
-            unnamed += [] if header[3] else [vantage]
-    if unnamed:
-        draft.notes.append(
-            f"traceroute does not say where it ran, so each file's name stands for its source, as "
-            f"in {unnamed[0]!r}. --aliases can rename sources, and so join files of one source."
-        )
-
-
-def _vantage_points(files: list[Source]) -> list[str]:
-    """Name each file by its stem, with its folder where other folders have that stem too."""
-    paths = [file.path or Path("local") for file in files]
-    stems = [_EXTENSIONS.sub("", path.name) for path in paths]
-    folders = Counter(
-        stem for stem, _ in {(s, p.parent) for s, p in zip(stems, paths, strict=True)}
-    )
-    return [
-        f"{path.parent.name}/{stem}" if folders[stem] > 1 else stem or path.name
-        for stem, path in zip(stems, paths, strict=True)
-    ]
-
-
-def _parse_hops(text: str) -> dict[int, list[str]]:
-    from jc.parsers import traceroute
-
-    # GNU's traceroute writes "1.5ms".
-    text = re.sub(r"(?<=\d)ms\b", " ms", text)
-    # A longer number at the start of a line is no TTL.
-    text = re.sub(r"(?m)^[^\S\n]*\d{4,}\s.*", "", text)
-    hops = traceroute.parse(text, quiet=True)["hops"]
-    return {hop["hop"]: [probe["ip"] for probe in hop["probes"] if probe["ip"]] for hop in hops}
+    return trim(ends[0]), trim(ends[1])

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from ipaddress import ip_address, ip_network
+from ipaddress import ip_address
 
+from netkrig.formats.names import is_reused
 from netkrig.formats.notes import count
 from netkrig.network.routes import Route
 from netkrig.network.types import Pair
@@ -15,9 +16,6 @@ SILENT = ""
 MAX_TTL = 255
 Way = tuple[str, ...]
 """The router at each TTL from 1 on, or SILENT. It ends with the target if that was reached."""
-
-_PRIVATE = ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "100.64.0.0/10", "169.254.0.0/16")
-_REUSED = tuple(map(ip_network, (*_PRIVATE, "192.0.0.0/29", "fc00::/7", "fe80::/10")))
 
 
 class Traces:
@@ -30,15 +28,24 @@ class Traces:
         self._forks = self._to_self = 0
 
     def add(
-        self, src: str, dst: str, replies: Mapping[int, Sequence[str]], time: float = 0.0
+        self,
+        src: str,
+        dst: str,
+        replies: Mapping[int, Sequence[str]],
+        time: float = 0.0,
+        *,
+        remote: bool = False,
     ) -> None:
-        """Add one trace, given the addresses that replied at each TTL."""
+        """Add one trace, given the addresses that replied at each TTL.
+
+        A `remote` source is somewhere on the Internet, though it is not named by its address.
+        """
         pair = self._aliases.get(src, src), self._aliases.get(dst, dst)
         if pair[0] == pair[1]:
             self._to_self += 1
             return
         # Across the Internet, a private address means one router only behind one public address.
-        scope = pair[0] if _is_public(src) else None
+        scope = pair[0] if remote or _is_public(src) else None
         way: list[str] = []
         forked = False
         for ttl in range(1, min(max(replies, default=0), MAX_TTL) + 1):
@@ -59,7 +66,7 @@ class Traces:
         self._latest[key] = max(time, self._latest.get(key, time))
 
     def _name(self, address: str, dst: str, scope: str | None) -> str:
-        if scope and address != dst and address not in self._aliases and _is_reused(address):
+        if scope and address != dst and address not in self._aliases and is_reused(address):
             return f"{address}@{scope}"
         return self._aliases.get(address, address)
 
@@ -169,12 +176,3 @@ def _is_public(name: str) -> bool:
         return ip_address(name).is_global
     except ValueError:
         return False
-
-
-@lru_cache(maxsize=1 << 16)
-def _is_reused(name: str) -> bool:
-    try:
-        address = ip_address(name)
-    except ValueError:
-        return False
-    return any(address in block for block in _REUSED)
