@@ -47,7 +47,7 @@ def diagonal(covariance: Floats) -> Floats:
 
 
 def _checked(given: ArrayLike, links: int) -> Floats:
-    remedy = f"Give {links} variances, or a {links} × {links} matrix, ordered as network.links."
+    remedy = f"Give {links} variances or a {links} × {links} matrix, as network.links.names runs."
     try:
         covariance = np.array(given.toarray() if hasattr(given, "toarray") else given, np.float64)
     except (TypeError, ValueError):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,9 @@ _SAMPLE = 400
 """The most measurements that the likelihood looks at; its cost is their cube."""
 _TAILS = 4.0
 """The degrees of freedom of Student's t, for first guesses that are wrong and for outliers."""
-_REFITS = 4
+_REFITS, _RELEARNS = 4, 3
+_WILD = 25.0
+"""The factor on a measurement's variance, ten standard deviations, that marks it as wild."""
 _RANGE = 16.0
 """How far the logarithm of a scale may go from zero."""
 _EXACT = 1e-9
@@ -137,7 +139,24 @@ class Fit(NamedTuple):
 
 
 def fit(belief: Belief, parts: Sequence[Part], seen: Observations, first: Floats) -> Fit:
-    """Learn the scales, and condition on the measurements with outliers weighted down."""
+    """Learn the scales, and condition on the measurements with outliers weighted down.
+
+    A wild outlier spoils the scales before it is found, so they are then learned again without it.
+    """
+    doubted = seen
+    for _ in range(_RELEARNS):
+        found, inflation = _fit_once(belief, parts, doubted, first)
+        if inflation.max(initial=1) < _WILD:
+            break
+        squares = (seen.values - seen.rows @ found.belief.mean) ** 2
+        doubted = replace(seen, noise=doubted.noise + (inflation >= _WILD) * squares / _EXACT**0.5)
+    return found._replace(kept=np.where(doubted.noise > seen.noise, 1, found.kept))
+
+
+def _fit_once(
+    belief: Belief, parts: Sequence[Part], seen: Observations, first: Floats
+) -> tuple[Fit, Floats]:
+    """Return the fit, and the factor by which each measurement's own variance had to be raised."""
     learned = learn(belief, parts, [seen], first)
     own = 0.0
     for part, scale in zip(parts, learned.scales, strict=True):
@@ -159,7 +178,7 @@ def fit(belief: Belief, parts: Sequence[Part], seen: Observations, first: Floats
         if np.abs(np.log(revised / variance)).max() < 0.3:
             break
         variance, after = revised, belief.given(seen.rows, seen.values, revised)
-    return Fit(after, own, 1 - seen.noise / variance, learned, spare.sum() >= 10)
+    return Fit(after, own, 1 - seen.noise / variance, learned, spare.sum() >= 10), inflation
 
 
 def _is_own(part: Part) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,26 +17,34 @@ from netkrig.kriging.rules import Rules
 from netkrig.kriging.scores import Objective
 from netkrig.kriging.search import require_room
 from netkrig.network.budget import resolve_budget
-from netkrig.network.measurements import Measurements
-from netkrig.network.network import Network
+from netkrig.network.measurements import Measurements, metric_of
+from netkrig.network.network import Network, check_network
 from netkrig.network.parallel import blas_for
 from netkrig.network.types import Floats, Ints, Metric, Pair, Progress
 
 METHODS = ("optimal", "paper", "random", "exact")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """The paths to probe."""
+    """What `plan` returns.
 
-    paths: list[Pair] = field(repr=False)
-    index: Ints = field(repr=False)
-    """The paths' positions in `network.paths`."""
+    paths: the (src, dst) pairs to probe.
+    index: their positions in `network.paths`.
+    explained: the share of the target's variance that the probes remove; NaN with no known routes.
+    error: the expected relative error if the plan was made to meet one, else None.
+    notes: what a user should know about the plan.
+    """
+
+    paths: list[Pair]
+    index: Ints
     explained: float
-    """The share of the target's variance that the probes remove; NaN with no known routes."""
     error: float | None = None
-    """The expected relative error, if the plan was made to meet one."""
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        explained = "" if np.isnan(self.explained) else f", {self.explained:.1%} explained"
+        return f"<Plan: {len(self.paths):,} paths{explained}>"
 
 
 def plan(
@@ -63,11 +71,17 @@ def plan(
     target: whose variance counts: "paths", "mean", or that of Σ weights·y given a weight a path.
     error: in place of a budget, the root-mean-square error to stay within, as a share (0.05 or
         "5%") of the mean path delay.
-    history, covariance: the source of the links' variances, if not the network's `sd_ms`.
+    history: past measurements, from which the links' variances are fitted in place of `sd_ms`.
+    covariance: the links' variances or full covariance, in the order of `network.links.names`.
+    metric: "delay" or "loss"; by default that of the history, else delay. `sd_ms` is of delay.
     keep, exclude, per_source: paths that must be probed, paths that must not, and the most that
         may start at one node.
+    seed: for the paths that are drawn at random.
+    progress: called with (steps done, steps in all) during long work.
     """
+    check_network(network)
     _check_request(method, budget, error)
+    metric = metric_of(metric, history)
     rules = Rules.of(network.paths, keep, exclude, per_source)
     count = None if budget is None else _budget(budget, rules)
     if len(network.links):
@@ -75,7 +89,6 @@ def plan(
     summary = _summary(network, target)
     if not len(network.links):
         return _unrouted_plan(network, count, method, rules, seed)
-    metric = metric or getattr(history, "metric", "delay")
     past = None if history is None else History.of(network, history, metric)
     known = link_covariance(network, covariance=covariance, history=past, metric=metric)
     sigma = np.ones(len(network.links)) if known is None else known

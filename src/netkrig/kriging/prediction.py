@@ -22,8 +22,8 @@ from netkrig.network.epochs import (
     match_rows,
     merge_repeats,
 )
-from netkrig.network.measurements import Measurements
-from netkrig.network.network import Network
+from netkrig.network.measurements import Measurements, metric_of
+from netkrig.network.network import Network, check_network
 from netkrig.network.parallel import blas_for
 from netkrig.network.types import Flags, Floats, Metric, Pair
 
@@ -47,18 +47,24 @@ def predict(
 ) -> Estimate:
     """Estimate every path, given {(src, dst): value} or a table that is taken as one epoch.
 
+    A value is a delay in ms or a loss as a fraction; None or NaN is a probe with no reply. Any
+    paths will do, planned or not. For many epochs, use `Monitor`.
+
     method: "optimal" uses all that is known and gives intervals; "paper" is equation 5.
     history: past measurements, for the usual value of each path and the variance of each link.
-    covariance: the links' variances or full covariance, in the order of `network.links`.
+    covariance: the links' variances or full covariance, in the order of `network.links.names`.
     calibration: for "paper", one measurement of paths that determine all others; the predictor's
         bias at that time is subtracted.
     rank: for "paper", use only this many singular dimensions of the measured paths, as
         Proposition 3 does for paths drawn at random.
-    sent: the packets behind each loss in a mapping.
+    metric: "delay" or "loss"; by default that of the table or the history, else delay.
+    sent: the packets behind each loss in a mapping: one count, or one for each pair.
     level: the share of true values that the intervals should hold.
+    seed: for the fit of paths with no known route.
     """
     _check_method(method, calibration, rank)
-    metric = _metric(metric, measurements, history)
+    check_network(network)
+    metric = metric_of(metric, measurements, history)
     check_level(level)
     epoch = _one_epoch(network, measurements, metric, sent)
     past = None if history is None else History.of(network, history, metric)
@@ -113,13 +119,6 @@ def _check_method(method: str, calibration: object, rank: object) -> None:
         raise InputError("Only the paper's method is calibrated. Give the file as a history.")
     if rank is not None and (method != "paper" or calibration is not None):
         raise InputError("A rank goes only with the paper's method, uncalibrated. Leave one out.")
-
-
-def _metric(metric: Metric | None, measurements: Given, history: object) -> Metric:
-    metric = metric or getattr(measurements, "metric", None) or getattr(history, "metric", "delay")
-    if metric not in ("delay", "loss"):
-        raise InputError(f"There is no metric {metric!r}. Choose delay or loss.")
-    return metric
 
 
 def _one_epoch(

@@ -68,7 +68,7 @@ def epoch_from_mapping(
 ) -> Epoch:
     """Make an epoch of {(src, dst): value}, in which None or NaN means no reply."""
     try:
-        values = np.array(list(measured.values()), dtype=float)
+        values = np.fromiter(measured.values(), float, len(measured))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"A measurement is not a number ({error}). Use None for no reply."

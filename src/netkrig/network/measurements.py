@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from netkrig.errors import InputError
 from netkrig.network.types import Floats, Ints, Metric
 
 
@@ -32,3 +33,11 @@ class Measurements:
 
     def __repr__(self) -> str:
         return f"<Measurements: {len(self):,} of {self.metric} between {len(self.nodes):,} nodes>"
+
+
+def metric_of(stated: Metric | None, *tables: object) -> Metric:
+    """Return the stated metric, else that of the first of `tables` that has one, else delay."""
+    metric = stated or next((t.metric for t in tables if hasattr(t, "metric")), "delay")
+    if metric not in ("delay", "loss"):
+        raise InputError(f"There is no metric {metric!r}. Choose delay or loss.")
+    return metric

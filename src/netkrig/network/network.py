@@ -10,13 +10,23 @@ import numpy as np
 from netkrig.errors import InputError
 from netkrig.network.links import Links
 from netkrig.network.operator import NoRouting, Routing
-from netkrig.network.paths import ListedPaths, MeshPaths, Paths, pair_keys
+from netkrig.network.paths import ListedPaths, MeshPaths, Paths, named_pairs, pair_keys
 from netkrig.network.types import Floats, Pair
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """The paths to monitor. Make one with `read_network`, `from_pairs` or `from_endpoints`."""
+    """The paths to monitor. Make one with `read_network`, `from_pairs` or `from_endpoints`.
+
+    paths: a sequence of (src, dst), in the order of every array of estimates. It stores no pairs
+        for a full mesh, and `paths.index(pair)` is quick.
+    nodes: the nodes' names, sorted.
+    links.names: the links, as "A>B" where their ends are known, in the order of a covariance.
+    round_trip: whether a path is the way there and back; either order of a pair then names it.
+    notes: what a user should know about how the network was read and routed.
+
+    The constructor and the other attributes are private.
+    """
 
     paths: Paths
     links: Links
@@ -24,7 +34,6 @@ class Network:
     coordinates: Floats | None = None
     """(nodes, 2) latitude and longitude in degrees, NaN where unknown."""
     notes: tuple[str, ...] = ()
-    """What a user should know about how the network was read and routed."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -37,7 +46,7 @@ class Network:
     @classmethod
     def from_pairs(cls, pairs: Iterable[Pair], *, round_trip: bool = False) -> Network:
         """Return a network of the given (src, dst) pairs, with unknown routes."""
-        listed = [(str(src), str(dst)) for src, dst in pairs]
+        listed = named_pairs(pairs)
         nodes = sorted({name for pair in listed for name in pair})
         number = {name: i for i, name in enumerate(nodes)}
         ends = np.array([(number[a], number[b]) for a, b in listed if a != b], dtype=np.int64)
@@ -51,6 +60,8 @@ class Network:
     @classmethod
     def from_endpoints(cls, endpoints: Iterable[str], *, round_trip: bool = False) -> Network:
         """Return a network of every pair of `endpoints`, with unknown routes."""
+        if isinstance(endpoints, str):
+            raise InputError("The endpoints are one string. Give a list of names.")
         nodes = sorted({str(name) for name in endpoints})
         if len(nodes) < 2:
             raise InputError("A network needs a path. Give at least two different endpoints.")
@@ -60,3 +71,11 @@ class Network:
     def __repr__(self) -> str:
         sizes = f"{len(self.nodes):,} nodes, {len(self.links):,} links, {len(self.paths):,}"
         return f"<Network: {sizes} {'round trips' if self.round_trip else 'paths'}>"
+
+
+def check_network(network: object) -> None:
+    """Refuse a file's name or a graph in the place of a network."""
+    if not isinstance(network, Network):
+        raise InputError(
+            f"A {type(network).__name__} is not a Network. Make one with netkrig.read_network."
+        )

@@ -58,7 +58,7 @@ class Paths(Sequence[Pair]):
 
     def positions(self, pairs: Iterable[Pair]) -> Ints:
         """Return the position of each named pair, and refuse a pair that is not a path."""
-        listed = list(pairs)
+        listed = named_pairs(pairs)
         found = self.locate(self.numbers(a for a, _ in listed), self.numbers(b for _, b in listed))
         for missing in np.flatnonzero(found < 0)[:1]:
             raise InputError(self.why_missing(*listed[missing]))
@@ -103,7 +103,8 @@ class Paths(Sequence[Pair]):
     def __contains__(self, pair: object) -> bool:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             return False
-        return bool(self.locate(self.numbers(pair[:1]), self.numbers(pair[1:]))[0] >= 0)
+        src, dst = (self.numbers([str(end)]) for end in pair)
+        return bool(self.locate(src, dst)[0] >= 0)
 
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
         position = int(self.positions([value])[0])
@@ -201,6 +202,18 @@ class MeshPaths(Paths):
         at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         position = self.offsets[src] + at - self.first[src] - (at > self.own[src])
         return np.where((self._keys[at] == keys) & (src != dst), position, -1)
+
+
+def named_pairs(pairs: Iterable[Any]) -> list[Pair]:
+    """Return pairs with their ends as text, and refuse anything that is not a pair."""
+    named = []
+    for pair in pairs:
+        try:
+            src, dst = () if isinstance(pair, str) else pair
+        except (TypeError, ValueError):
+            raise InputError(f"{pair!r} is not a pair. Name each path as (src, dst).") from None
+        named.append((str(src), str(dst)))
+    return named
 
 
 def pair_keys(src: Ints, dst: Ints, nodes: int, round_trip: bool) -> Ints:

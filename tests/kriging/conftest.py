@@ -1,0 +1,12 @@
+import pytest
+
+from netkrig.network import mesh, parallel
+
+
+@pytest.fixture(params=["matrix", "matrix-free"])
+def operator(request, monkeypatch):
+    """Run a test on small networks as they are built, and built as large ones would be."""
+    if request.param == "matrix-free":
+        monkeypatch.setattr(mesh, "SMALL", 0)
+        monkeypatch.setattr(mesh, "_STORED", 0)
+        monkeypatch.setattr(parallel, "_SMALLEST_BLOCK", 40)
