@@ -19,6 +19,7 @@ from netkrig.network.types import Floats
 ROUNDS = 5
 EFFECT_TAIL = 8.0
 OUTLIER = 3.0
+"""A probe this many standard deviations off is at first blamed on its own path."""
 AGREEMENT = 14.0
 """The squared score at which an effect's probes point to it."""
 UNITY = 0.85
@@ -71,6 +72,25 @@ class System(NamedTuple):
         guess = None if start is None else start / unit
         return unit * cg(operator, pull, guess, rtol=1e-6, atol=0.02, maxiter=150)[0]
 
+    def propagate(self, messages: Floats, sweeps: int) -> tuple[Floats, Floats]:
+        """Run belief propagation; return the new messages and each effect's gain in precision.
+
+        A message is the variance that an effect adds to a probe, given the other probes. A sweep
+        costs one pass over H, and the result is exact when the probes and effects form no loop.
+        """
+        probe, effect, squares = self.design.probe, self.design.effect, self.design.squares
+        for _ in range(sweeps):
+            others = np.bincount(probe, messages, len(self.own))[probe] - messages
+            told = squares / (self.own[probe] + np.maximum(others, 0))
+            precision = np.bincount(effect, told, len(self.shared))
+            messages = squares / (1 / self.shared[effect] + np.maximum(precision[effect] - told, 0))
+        return messages, precision
+
+    def marginals(self) -> Floats:
+        """Return the approximate posterior variance of each effect."""
+        messages = self.design.squares * self.shared[self.design.effect]
+        return 1 / (1 / self.shared + self.propagate(messages, 2 * ROUNDS)[1])
+
     def variance(self, weights: Floats) -> float:
         """Return the posterior variance of weightsᵀx."""
         pull = self.shared * weights
@@ -105,8 +125,7 @@ def attribute(
 ) -> Attribution:
     """Explain `surprise`, given the usual variances and the degrees of freedom of e.
 
-    The first `links` effects are links. Means are exact. Variances come from belief propagation, which costs one pass over H and is
-    exact when the probes and effects form no loop.
+    The first `links` effects are links. Means are exact, and variances approximate.
     """
     probes, effects = rows.shape
     design = Design(rows)
@@ -119,12 +138,7 @@ def attribute(
     outlier = np.maximum(surprise**2 - OUTLIER**2 * total, 0) * unlinked**2 / (tail + 1)
     system, shift = System(design, shared, own + outlier), np.zeros(effects)
     for done in range(1, ROUNDS + 1):
-        for _ in range(2):
-            others = np.bincount(probe, messages, probes)[probe] - messages
-            told = squares / (system.own[probe] + np.maximum(others, 0))
-            precision = np.bincount(effect, told, effects)
-            rest = np.maximum(precision[effect] - told, 0)
-            messages = squares / (1 / system.shared[effect] + rest)
+        messages, precision = system.propagate(messages, 2)
         blur = np.bincount(probe, messages, probes)
         variance = 1 / (1 / system.shared + precision)
         shift = system.solve(surprise, shift)

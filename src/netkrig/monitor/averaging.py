@@ -29,6 +29,7 @@ CARRIED = 0.5
 """Probes are not a fair sample, so only this share of their tide is ascribed to other paths, and
 a correction is only known to within this share of its size."""
 
+SWELL_WORTH, SWELL_EPOCHS, SWELL_PRIOR = 3000.0, 60.0, 100.0
 _SMOOTH = 0.75
 _BINS_MERGED = 2 * np.sqrt(np.pi) * _SMOOTH
 _BINS, _BINS_PER_OCTAVE = 128, 2
@@ -51,11 +52,13 @@ class Averaging:
         # By bin of spread: the weighted sums of 1, error, spread, error² and spread².
         self._sums = np.zeros((5, _BINS))
         self._absolute = np.zeros(1)
+        # The weighted sums of 1 and of the squared swell.
+        self._swells = np.zeros(2)
         # For the latest epochs: the mean of the clipped scores, and that mean's precision.
         self._tides = np.zeros((2, 3 * int(EPOCHS)))
 
     def parts(self) -> Parts:
-        arrays = {"sums": self._sums, "absolute": self._absolute, "tides": self._tides}
+        arrays = {"sums": self._sums, "absolute": self._absolute, "tides": self._tides, "swells": self._swells}
         return {name: (None, array) for name, array in arrays.items()}
 
     def record(self, errors: Floats, spreads: Floats) -> None:
@@ -75,6 +78,17 @@ class Averaging:
         self._sums[:] = kept * self._sums + weight * added
         self._absolute[:] = kept * self._absolute + weight * np.abs(errors).sum()
 
+    def check(self, errors: Floats, spreads: Floats, paths: int) -> None:
+        """Take the errors of a fair sample of all `paths`, as they were before it was learned from.
+
+        Outliers come in swells, which the clipped record misses. What the sample's mean error has
+        beyond its own sampling variance is a reading of them.
+        """
+        left = (errors - self.correction(spreads).shift) / spreads.sum()
+        excess = left.sum() ** 2 - (1 - len(left) / paths) * left @ left
+        weight = len(left) / (1 + len(left) / SWELL_WORTH)
+        self._swells[:] = np.exp(-1 / SWELL_EPOCHS) * self._swells + weight * np.array([1, excess])
+
     def correction(self, spreads: Floats) -> Correction:
         """Return what to add to paths with these spreads, and how sure that is."""
         count, error, spread, error2, spread2 = gaussian_filter1d(self._sums, _SMOOTH) + 1e-300
@@ -89,6 +103,7 @@ class Averaging:
         variance = shares * nearby @ (power / (count + PRIOR_ERRORS))
         tide, tide_variance = self._tide()
         variance += tide_variance + (CARRIED * shares @ bias) ** 2
+        variance += max(self._swells[1], 0) / (self._swells[0] + SWELL_PRIOR)
         calm = np.minimum(spreads, np.median(spreads[:: 1 + len(spreads) // 10_000]))
         return Correction(
             shift=bias.astype(np.float32)[bins] * spreads + CARRIED * tide * calm,

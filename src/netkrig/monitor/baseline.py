@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
+from netkrig.kriging import loss
 from netkrig.kriging.completion import fit_surface
 from netkrig.kriging.prediction import predict
+from netkrig.monitor.linksums import fit_link_sums
 from netkrig.monitor.model import Model
 from netkrig.monitor.tracks import LEVEL
-from netkrig.network.measurements import Measurements
+from netkrig.network.epochs import DEFAULT_SENT, Epoch
 from netkrig.network.types import Floats, Ints, Metric
 
+FEW = 200
+"""Until this many paths have been seen, every new one is worth a new fit."""
 GROWTH = 1.15
-"""The guesses are made again once the paths seen have grown by this factor."""
-MOST_FITTED = 30_000
+"""Then a new fit waits for them to grow by this factor, and beyond `MOST_FITTED` to double."""
+MOST_FITTED = 20_000
+KRIGED_WORK, FIRST_KRIGED_WORK = 2e7, 2e9
+"""Exact kriging is used up to this much work. The first fit may take longer, since under a fixed
+plan it is the only one."""
 _ONE_SD = 0.6827
 
 
 class Baseline:
-    """Kriges the levels of the paths seen: along routes if there are any, else by coordinates."""
+    """Kriges the levels of the paths seen: along routes where they are known, else by position."""
 
     def __init__(self, model: Model, metric: Metric, seed: int) -> None:
         self._model, self._metric, self._seed = model, metric, seed
@@ -32,42 +39,58 @@ class Baseline:
 
     def refresh(self) -> None:
         """Bring the guesses up to date, if enough has been learned to be worth it."""
-        started = self._model.own.started
-        count = np.count_nonzero(started)
-        small = self._fitted_on < count <= 200
-        if not count or count == len(started) or not (small or count >= GROWTH * self._fitted_on):
+        started, network = self._model.own.started, self._model.effects.network
+        count, before = np.count_nonzero(started), self._fitted_on
+        growth = 1 if count <= FEW else GROWTH if before < MOST_FITTED else 2
+        if count <= growth * before or count == len(started):
             return
-        self._fitted_on = count
         seen = np.flatnonzero(started)
-        if count > MOST_FITTED:
-            seen = np.random.default_rng(self._seed).choice(seen, MOST_FITTED, replace=False)
-        levels = self._model.own.table[LEVEL, seen].astype(float)
-        routed = len(self._model.effects.network.links)
-        (self._along_routes if routed else self._by_coordinates)(seen, levels)
+        routed = seen[network.routing.routed(seen)]
+        if len(routed):
+            work = len(routed) * (len(started) + len(routed) * len(network.links) / 10)
+            exact = len(routed) < 50 or work < (KRIGED_WORK if before else FIRST_KRIGED_WORK)
+            (self._by_kriging if exact else self._by_link_sums)(routed)
+            blind = network.routing.unknown
+            if not started[blind].all():
+                self._by_coordinates(seen, [blind])
+        else:
+            self._by_coordinates(seen, list(network.paths.blocks()))
         np.maximum(self.variance, np.float32(1e-5 * self._model.typical) ** 2, out=self.variance)
+        self._fitted_on = count
 
-    def _along_routes(self, seen: Ints, levels: Floats) -> None:
-        network, loss = self._model.effects.network, self._metric == "loss"
-        values = -np.expm1(-np.maximum(levels, 0)) if loss else levels
-        table = Measurements(network.nodes, *network.paths.ends(seen), values, metric=self._metric)
-        posterior = predict(network, table, level=_ONE_SD).posterior
+    def _levels(self, seen: Ints) -> Floats:
+        return self._model.own.table[LEVEL, seen].astype(float)
+
+    def _by_kriging(self, seen: Ints) -> None:
+        network, lossy = self._model.effects.network, self._metric == "loss"
+        values = loss.fraction(self._levels(seen)) if lossy else self._levels(seen)
+        epoch = Epoch(None, seen, values, np.full(len(seen), DEFAULT_SENT if lossy else 1.0))
+        posterior = predict(network, epoch, metric=self._metric, level=_ONE_SD).posterior
         for block in network.paths.blocks():
             ends = np.array(posterior.block(block)[:3])
-            middle, low, high = -np.log1p(-np.minimum(ends, 0.999)) if loss else ends
+            middle, low, high = loss.additive(np.minimum(ends, 0.999)) if lossy else ends
             self.guess[block], self.variance[block] = middle, ((high - low) / 2) ** 2
 
-    def _by_coordinates(self, seen: Ints, levels: Floats) -> None:
+    def _by_link_sums(self, seen: Ints) -> None:
+        effects, rng = self._model.effects, np.random.default_rng(self._seed)
+        seen = rng.permutation(seen)[: max(MOST_FITTED, 10 * effects.links.stop)]
+        sums = fit_link_sums(effects, seen, self._levels(seen), self._metric, rng)
+        self.guess[:] = effects.apply(sums.mean.astype(np.float32))
+        self.variance[:] = effects.apply(sums.variance.astype(np.float32)) + np.float32(sums.own)
+
+    def _by_coordinates(self, seen: Ints, blocks: list[Ints] | list[slice]) -> None:
         effects = self._model.effects
+        seen = np.sort(np.random.default_rng(self._seed).permutation(seen)[:MOST_FITTED])
         surface = fit_surface(
             len(effects.network.nodes),
             effects.src[seen],
             effects.dst[seen],
-            levels,
+            self._levels(seen),
             directed=not effects.network.round_trip,
             quick=True,
             seed=self._seed,
         )
         low, high = surface.bounds(_ONE_SD)
-        for block in effects.network.paths.blocks():
+        for block in blocks:
             self.guess[block], spread = surface.predict(effects.src[block], effects.dst[block])
             self.variance[block] = (spread * (high - low) / 2) ** 2

@@ -93,6 +93,9 @@ class Tracker:
         probes, expected = probes.take(held), expected.take(held)
         errors = probes.values - expected.mean - probes.rows @ found.shift
         spread = _spread(probes, expected, unrest, probes.rows @ found.variance)
+        told = ~expected.new | self.baseline.ready
+        if told.any():
+            self._averaging.check(errors[told], spread[told], len(self.down))
         self._hits *= max(0.9, 1 - len(errors) / 500)
         guessed = expected.new & self.baseline.ready
         for calibration, these in ((self._seen_errors, ~expected.new), (self._new_errors, guessed)):
