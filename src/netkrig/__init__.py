@@ -20,7 +20,7 @@ _HOMES = {
     "Plan": "kriging.planning",
     "Summary": "kriging.estimate",
     "analyze": "study.analysis",
-    "paper": "study",
+    "paper": "paper",
     "plan": "kriging.planning",
     "predict": "kriging.prediction",
     "read_measurements": "formats.measurements",
@@ -34,7 +34,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'netkrig' has no attribute {name!r}")
     if name == "paper":
-        return import_module("netkrig.study.paper")
+        return import_module("netkrig.paper")
     return getattr(import_module(f"netkrig.{_HOMES[name]}"), name)
 
 

@@ -44,6 +44,7 @@ def test_no_help_imports_numpy():
         ("predict m.csv --level 90", "such as 0.9"),
         ("predict m.csv --epoch soon", "length of time"),
         ("predict m.csv --calibrate c.csv", "--method paper"),
+        ("predict m.csv --rank 3", "--method paper"),
         ("predict m.csv --summary-only --pairs p.csv", "--groups"),
         ("predict m.csv --report -", "standard output"),
         ("predict - --history -", "only once"),

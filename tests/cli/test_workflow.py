@@ -76,7 +76,7 @@ def test_routes_read_back_as_the_same_network(netkrig, flags):
 @pytest.mark.parametrize(("method", "tolerance"), [("paper", 1e-6), ("optimal", 0.1)])
 def test_an_exact_plan_recovers_every_path(netkrig, truth, method, tolerance):
     measure(truth, pairs(netkrig("plan net.csv --method exact")))
-    assert "Probe 12 of 30 paths (40%). They explain 100%" in netkrig.said
+    assert "Probe 12 of 30 paths (40%). That explains 100%" in netkrig.said
     out = netkrig(f"predict m.csv --network net.csv --method {method}")
     assert out.startswith("time,src,dst,delay_ms,low_ms,high_ms,measured\n")
     assert delays(out) == pytest.approx(truth, abs=tolerance)
@@ -175,6 +175,47 @@ def test_many_epochs_are_tracked_and_a_fault_is_named(netkrig):
     rows = table(netkrig("predict day.csv --network net.csv --summary s.csv"))
     assert len(rows) == 40 * 30 and len(table(Path("s.csv").read_text())) == 40
     assert "alert (active)" in netkrig.said and "suspect C>D" in netkrig.said
+
+
+def test_routes_that_do_not_fit_many_epochs_are_pointed_out(netkrig):
+    netkrig("simulate net.csv --epochs 12 -o fitting.csv")
+    netkrig("predict fitting.csv --network net.csv")
+    assert "routes" not in netkrig.said
+    rows = pl.read_csv("fitting.csv")
+    swapped = pl.col("src", "dst").replace({"A": "D", "D": "A"})
+    rows.with_columns(swapped).write_csv("rewired.csv")
+    netkrig("predict rewired.csv --network net.csv")
+    assert "routes fit" in netkrig.said
+
+
+def test_a_random_plan_takes_the_predictor_of_a_chosen_rank(netkrig):
+    netkrig("plan net.csv -k 8 --method random -o plan.csv")
+    netkrig("simulate net.csv --epochs 1 --pairs plan.csv -o probes.csv")
+    write("even.csv", "from,to,delay_ms", *(f"{a},{b},{ms}" for (a, b), ms in LINKS.items()))
+
+    def delays(flags):
+        rows = table(netkrig(f"predict probes.csv --network even.csv --method paper {flags}"))
+        return [float(row["delay_ms"]) for row in rows]
+
+    assert delays("--rank 8") == pytest.approx(delays(""), abs=1e-5)
+    assert delays("--rank 2") != pytest.approx(delays(""), abs=1)
+
+
+def test_the_papers_method_uses_a_history_alike_in_one_epoch_and_in_many(netkrig):
+    netkrig("simulate net.csv --epochs 20 -o past.csv")
+    netkrig("plan net.csv -k 4 -o plan.csv")
+    results = []
+    for epochs in (1, 3):
+        netkrig(f"simulate net.csv --epochs {epochs} --pairs plan.csv -o probes.csv")
+        line = "predict probes.csv --network net.csv --history past.csv --method paper"
+        results.append(table(netkrig(line))[:30])
+    assert results[0] == results[1]
+
+
+def test_a_name_cannot_act_on_the_terminal(netkrig):
+    write("loss.csv", "src,dst,loss", "a\x1b[2J,b,1", "b,c,0", "c,b,0")
+    netkrig("predict loss.csv")
+    assert "a\\x1b[2J to b" in netkrig.said
 
 
 def test_backtest(netkrig):

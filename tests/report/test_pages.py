@@ -83,14 +83,14 @@ def test_the_demo_draws_its_routes_dots_and_pairs_at_any_width(show):
 def test_names_stay_text_and_suspects_are_marked(show):
     network = from_topology(topology([(NAMES[0], other, 1) for other in NAMES[1:]]))
     alert = Alert(1, 0.0, 5.0, [network.links.names[0], NAMES[1]], 2, network.paths[:2])
-    report = EstimatesReport(NAMES[0])
+    report = EstimatesReport()
     for time in (0.0, 60.0):
         estimate = given(
             network, time=time, alerts=[alert], down=network.paths[:1], notes=(NAMES[0],)
         )
         report.add(estimate, {NAMES[0]: Summary(1, 0, 2)})
     tab = show(report.html())
-    expect(tab.locator("h1")).to_have_text(NAMES[0])
+    expect(tab.locator("li").last).to_have_text(NAMES[0])
     assert sorted(tab.locator("text.name").all_text_contents()) == sorted(NAMES)
     expect(tab.locator(".suspect")).to_have_count(2)
     expect(tab.locator("polygon")).to_have_count(2)
@@ -157,5 +157,5 @@ def test_every_node_gets_a_place_of_its_own():
 
 
 def test_a_heat_map_of_too_many_sites_says_that_it_is_a_sample():
-    spec = figures.heat_map(given(netkrig.Network.from_endpoints("abcdefgh")), limit=3)
+    spec = figures.heat_map(given(netkrig.Network.from_endpoints(list("abcdefgh"))), limit=3)
     assert (spec["rows"], spec["note"]) == (["a", "e", "h"], "An even sample of the 8 sites.")

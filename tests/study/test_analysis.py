@@ -5,8 +5,8 @@ import pytest
 from graphs import dense, random_network, topology, unexplained
 
 import netkrig
+from netkrig import paper
 from netkrig.network.build import from_topology
-from netkrig.study import paper
 from netkrig.study.analysis import analyze
 from netkrig.study.spectrum import distinct_eigenvectors, knee
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from netkrig import InputError, Measurements, Network
-from netkrig.report.backtest import as_html, as_json, as_text
+from netkrig.report.backtest import backtest_json, backtest_page, backtest_text
 from netkrig.study.abilene import abilene
 from netkrig.study.backtest import Backtest, Score, Trial, advise, backtest, rivals
 from netkrig.study.backtest.mesh import record
@@ -46,7 +46,7 @@ def test_probing_everything_is_exact_and_leaves_no_interval_to_score(result):
     everything = result.trials[-1]
     assert everything.round_robin == Score(0, 0)
     assert everything.paper.path_error < 1e-6
-    document = json.loads(as_json(result, advise(result, 0.1)))
+    document = json.loads(backtest_json(result, advise(result, 0.1)))
     assert document["trials"][-1]["coverage"] is None
 
 
@@ -131,7 +131,7 @@ def test_loss_gives_finite_scores(lossless):
     (trial,) = outcome.trials
     for score in (trial.netkrig, trial.round_robin, trial.history_median, trial.paper):
         assert 0 <= score.path_error < 0.05 and np.isfinite(score.average_error)
-    assert "Loss of 110 paths" in as_text(outcome, advise(outcome, 0.1))
+    assert "Loss of 110 paths" in backtest_text(outcome, advise(outcome, 0.1))
 
 
 def outcome_of(errors, rival):
@@ -157,5 +157,5 @@ def test_the_advice(errors, rival, budget, words):
     outcome = outcome_of(errors, rival)
     advice = advise(outcome, 0.1)
     assert advice.trial.budget == budget
-    assert words in " ".join(as_text(outcome, advice).split())
-    assert "<b>note" not in as_html(outcome, advice)
+    assert words in " ".join(backtest_text(outcome, advice).split())
+    assert "<b>note" not in backtest_page(outcome, advice)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netkrig
-from netkrig.study import paper
+from netkrig import paper
 
 networks = st.builds(
     random_network,
@@ -164,7 +164,7 @@ def test_monte_carlo_errors_match_the_mspe(predictor):
         (lambda n, p: paper.mspe(n, p, mean=1, rank=0), "rank 0"),
         (lambda n, p: paper.random_mspe_bound(n, 3, rank=5, mean=1), "as many draws"),
         (lambda n, p: paper.random_mspe_bound(n, 9, rank=5, mean=1, delta=2), "probability"),
-        (lambda n, p: paper.spectrum(netkrig.Network.from_pairs(p)), "needs routes"),
+        (lambda n, p: paper.eigenvalue_bounds(netkrig.Network.from_pairs(p)), "needs routes"),
     ],
 )
 def test_bad_arguments_are_named(call, words):

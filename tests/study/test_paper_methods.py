@@ -7,7 +7,7 @@ import pytest
 from graphs import dense, random_network
 
 import netkrig
-from netkrig.study import paper
+from netkrig import paper
 from netkrig.study.averages import paper_averages
 from netkrig.study.experiments import Track
 from netkrig.study.providers import compare_providers

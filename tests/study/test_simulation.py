@@ -16,7 +16,7 @@ NETWORKS = {
     "round trips": lambda: abilene(round_trip=True),
     "ecmp": lambda: random_network(1, ecmp=True),
     "some routes": lambda: from_routes(PARTLY_ROUTED),
-    "no routes": lambda: Network.from_endpoints("abcde"),
+    "no routes": lambda: Network.from_endpoints(list("abcde")),
 }
 
 

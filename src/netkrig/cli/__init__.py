@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
 from importlib import import_module
 from typing import NoReturn
 
@@ -75,8 +77,9 @@ def _run(words: list[str]) -> None:
     command.configure(parser)
     args, extra = parser.parse_known_args(words[1:])
     if extra:
-        flags = [word.strip("[]") for word in parser.format_usage().split() if "--" in word]
-        hint = suggest(extra[0].split("=")[0], flags) if extra[0].startswith("--") else ""
+        flags = re.findall(r"--[\w-]+", parser.format_help())
+        near = get_close_matches(extra[0].split("=")[0], flags, n=1, cutoff=0.75)
+        hint = f" Did you mean {near[0]!r}?" if near else ""
         parser.error(f"{extra[0]!r} is not expected here.{hint}")
     options.check_files(args)
     command.run(args)

@@ -3,7 +3,6 @@
 import argparse
 
 from netkrig.cli import options, reading
-from netkrig.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,8 +23,6 @@ def run(args: argparse.Namespace) -> None:
     from netkrig.report.analysis import analysis_json, analysis_page, analysis_text
     from netkrig.study.analysis import analyze
 
-    if args.report == args.output == "-":
-        raise InputError("The report and the analysis cannot share standard output. Add -o FILE.")
     network, history = options.load_network(args), reading.history(args)
     with options.progress("Analysing") as advance:
         found = analyze(network, history=history, leading=args.leading, progress=advance)

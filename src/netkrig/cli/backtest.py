@@ -3,7 +3,6 @@
 import argparse
 
 from netkrig.cli import options, reading
-from netkrig.errors import InputError
 from netkrig.network.budget import resolve_budget
 
 
@@ -30,11 +29,9 @@ def run(args: argparse.Namespace) -> None:
     budgets = args.budget.split(",")
     for budget in budgets:
         resolve_budget(budget, 1)
-    if args.report == args.output == "-":
-        raise InputError("The report and the results cannot share standard output. Add -o FILE.")
 
     from netkrig.formats.output import write_text
-    from netkrig.report.backtest import as_html, as_json, as_text
+    from netkrig.report.backtest import backtest_json, backtest_page, backtest_text
     from netkrig.study.backtest import advise, backtest
 
     table = reading.measurements(args, args.measurements)
@@ -52,5 +49,5 @@ def run(args: argparse.Namespace) -> None:
     advice = advise(result, args.error)
     options.notes(result.notes)
     if args.report:
-        write_text(args.report, as_html(result, advice))
-    write_text(args.output, (as_json if args.json else as_text)(result, advice))
+        write_text(args.report, backtest_page(result, advice))
+    write_text(args.output, (backtest_json if args.json else backtest_text)(result, advice))

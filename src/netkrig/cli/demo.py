@@ -11,15 +11,7 @@ from netkrig.cli import options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-o",
-        "--output",
-        dest="folder",
-        type=Path,
-        default=Path("netkrig-demo"),
-        metavar="DIR",
-        help="where to write the files and the report (default: netkrig-demo)",
-    )
+    options.add_folder(parser, "netkrig-demo")
     options.add(parser, "seed")
 
 

@@ -12,6 +12,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from netkrig.errors import InputError
+from netkrig.report.text import printable
 
 if TYPE_CHECKING:
     from netkrig.network.network import Network
@@ -118,6 +119,19 @@ def add(parser: argparse._ActionsContainer, *names: str) -> None:
         parser.add_argument(*short, f"--{name}", **_FLAGS[name])
 
 
+def add_folder(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add `-o DIR` to a command that writes several files."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        dest="folder",
+        type=Path,
+        default=Path(default),
+        metavar="DIR",
+        help="the folder to write the files in (default: %(default)s)",
+    )
+
+
 def add_network(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     """Add NETWORK, or `--network` if it is optional, and the flags that say how to read it."""
     about = "a topology, routes, traceroutes or a list of endpoints: files, a folder or -"
@@ -169,6 +183,8 @@ def check_files(args: argparse.Namespace) -> None:
     ]
     if sum(item == "-" for _, item in read) > 1:
         raise InputError("Standard input can be read only once. Put all but one input in files.")
+    if getattr(args, "report", None) == "-" and written.count("-") > 1:
+        raise InputError("The report and the results cannot share standard output. Add -o FILE.")
     # A new plan may well replace the one whose paths it keeps.
     used = {os.path.realpath(item) for name, item in read if name in _DATA_FLAGS}
     for file in map(str, written):
@@ -181,7 +197,7 @@ def check_files(args: argparse.Namespace) -> None:
 
 def say(text: str) -> None:
     """Print a line for the user to standard error, which keeps standard output for data."""
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def notes(lines: Iterable[str]) -> None:

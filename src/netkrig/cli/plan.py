@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from netkrig.cli import options, reading
 from netkrig.network.budget import resolve_budget
+from netkrig.report.text import share_explained
 
 if TYPE_CHECKING:
     from netkrig.kriging.planning import Plan
@@ -106,9 +107,7 @@ def _outcome(chosen: Plan, paths: int, target: str) -> str:
     text = f"Probe {count:,} of {paths:,} paths ({100 * count / paths:.3g}%)."
     if not math.isnan(chosen.explained):
         whose = "all paths" if target == "paths" else "the average"
-        # Rounded down, so that 100% means all of it.
-        explained = math.floor(1000 * chosen.explained + 1e-6) / 10
-        text += f" They explain {explained:g}% of the variance of {whose}."
+        text += f" That explains {share_explained(chosen.explained)} of the variance of {whose}."
     if chosen.error is not None:
         text += f" The expected error is {100 * chosen.error:.2g}%."
     return text

@@ -15,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from collections.abc import Iterator
 
+    from netkrig.formats.notes import count
     from netkrig.formats.writers import write_routes
     from netkrig.network.build import Route, describe_routes
 
@@ -28,4 +29,4 @@ def run(args: argparse.Namespace) -> None:
                 advance(block.stop, len(paths))
 
         write_routes(args.output, routes())
-    options.say(f"{len(paths):,} paths over {len(network.links):,} links.")
+    options.say(f"{count(len(paths), 'path')} over {count(len(network.links), 'link')}.")

@@ -38,6 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from netkrig.formats.lists import read_pairs
+    from netkrig.formats.notes import count
     from netkrig.formats.writers import write_measurements
     from netkrig.network.epochs import Epoch
     from netkrig.study.simulation import Simulation
@@ -59,9 +60,8 @@ def run(args: argparse.Namespace) -> None:
                 advance(number, args.epochs)
 
         write_measurements(args.output, paths, epochs(), metric=args.metric)
-    count = len(paths) if index is None else len(set(index.tolist()))
-    plural = "s" * (args.epochs > 1)
-    options.say(f"Simulated the {args.metric} of {count:,} paths in {args.epochs:,} epoch{plural}.")
+    written = count(len(paths) if index is None else len(set(index.tolist())), "path")
+    options.say(f"Simulated the {args.metric} of {written} in {count(args.epochs, 'epoch')}.")
 
 
 def _fault(text: str) -> _Fault:

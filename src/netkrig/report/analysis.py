@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from netkrig.network.types import Floats
 from netkrig.report import figures, page, text
 from netkrig.report.figures import Series
+from netkrig.report.text import share_explained, some
 from netkrig.study.analysis import Analysis
 from netkrig.study.sharing import cobetweenness
 from netkrig.study.spectrum import Spectrum, distinct_eigenvectors
@@ -176,21 +176,18 @@ def _shared(found: Analysis) -> list[tuple[str, str, str]]:
 
 
 def _separability(found: Analysis, most: int) -> Iterator[str]:
-    def some(names: Sequence[str], joint: str = ", ") -> str:
-        return joint.join(names[:most]) + f"{joint}…" * (len(names) > most)
-
     if groups := found.indistinguishable:
-        listed = some([some(group, " + ") for group in groups], "; ")
+        listed = some([some(group, most, " + ") for group in groups], most, "; ")
         yield f"Groups of links that no measurement can tell apart ({len(groups):,}): {listed}"
     else:
         yield "Measurements can tell any two used links apart."
     if found.undetermined:
         yield (
             f"Links that are only ever seen in sums with others ({len(found.undetermined):,}): "
-            f"{some(found.undetermined)}"
+            f"{some(found.undetermined, most)}"
         )
     if found.unused:
-        yield f"Links that no path crosses ({len(found.unused):,}): {some(found.unused)}"
+        yield f"Links that no path crosses ({len(found.unused):,}): {some(found.unused, most)}"
 
 
 def _needed(explained: Floats, goal: float) -> int | None:
@@ -203,8 +200,8 @@ def _buys(found: Analysis) -> list[tuple[str, ...]]:
         (
             f"{k:,}",
             f"{100 * k / len(found.network.paths):.3g}%",
-            _share(found.explained[k - 1]),
-            _share(found.explained_mean[k - 1]),
+            share_explained(found.explained[k - 1]),
+            share_explained(found.explained_mean[k - 1]),
         )
         for k in sorted({1, len(found.explained), *filter(None, reached)})
     ]
@@ -215,19 +212,14 @@ def _answer(found: Analysis) -> str:
     each = _needed(explained, 0.9) or len(explained)
     mean = _needed(found.explained_mean, 0.9) or len(explained)
     answer = (
-        f"Probing {each:,} of the {paths:,} paths explains {_share(explained[each - 1])} of the "
-        f"variance of all. For the network-wide average alone, probing {mean:,} explains "
-        f"{_share(found.explained_mean[mean - 1])}."
+        f"Probing {each:,} of the {paths:,} paths explains {share_explained(explained[each - 1])} "
+        f"of the variance of all. For the network-wide average alone, probing {mean:,} explains "
+        f"{share_explained(found.explained_mean[mean - 1])}."
     )
     if found.rank is not None:
         routed = " with a known route" * bool(len(found.network.routing.unknown))
         answer += f" Probing {found.rank:,} determines every path{routed} exactly."
     return answer
-
-
-def _share(share: float) -> str:
-    """Round down, so that 100% means all of it."""
-    return f"{math.floor(100 * share + 1e-6)}%"
 
 
 def _count(count: float | None) -> str:

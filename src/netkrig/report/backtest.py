@@ -23,7 +23,7 @@ _METHODS = {
 Rows = list[list[str]]
 
 
-def as_text(result: Backtest, advice: Advice) -> str:
+def backtest_text(result: Backtest, advice: Advice) -> str:
     parts = [_setting(result)]
     for title, (header, *rows) in _tables(result):
         widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
@@ -33,7 +33,7 @@ def as_text(result: Backtest, advice: Advice) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def as_json(result: Backtest, advice: Advice) -> str:
+def backtest_json(result: Backtest, advice: Advice) -> str:
     """Errors of paths and widths are in ms or fractions of packets; an unknown number is null."""
     document = {"version": JSON_VERSION, **asdict(result)}
     document["trials"] = [
@@ -50,7 +50,7 @@ def as_json(result: Backtest, advice: Advice) -> str:
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
 
-def as_html(result: Backtest, advice: Advice) -> str:
+def backtest_page(result: Backtest, advice: Advice) -> str:
     trial, (factor, unit) = advice.trial, UNITS[result.metric]
     tiles = [
         (f"{trial.budget:,}", f"probes an epoch, of {result.paths:,} paths"),

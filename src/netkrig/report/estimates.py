@@ -1,15 +1,17 @@
 """The page of a prediction: the latest epoch in full, and the averages over time."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
 
 import numpy as np
 
+from netkrig.formats.notes import count
 from netkrig.kriging.estimate import Alert, Block, Estimate, Summary
 from netkrig.network.types import Ints, Metric
 from netkrig.report import figures, page
 from netkrig.report.figures import Series, quantity
+from netkrig.report.text import clock
 
+_TITLE = "Estimates of every path"
 _MOST_SCANNED = 1 << 21
 _MOST_SERIES = 6
 _MOST_ROWS = 10
@@ -18,8 +20,7 @@ _MOST_ROWS = 10
 class EstimatesReport:
     """Collects epochs one at a time; of all but the last, it keeps only summaries and alerts."""
 
-    def __init__(self, title: str = "Estimates of every path") -> None:
-        self._title = title
+    def __init__(self) -> None:
         self._epochs = 0
         self._latest: Estimate | None = None
         self._history: dict[str, list[tuple[float | None, Summary]]] = {}
@@ -38,14 +39,14 @@ class EstimatesReport:
     def html(self) -> str:
         estimate = self._latest
         if estimate is None:
-            return page.document(self._title, page.verdict("There were no measurements.", "warn"))
+            return page.document(_TITLE, page.verdict("There were no measurements.", "warn"))
         paths = len(estimate.network.paths)
         index = np.arange(0, paths, -(-paths // _MOST_SCANNED))
         block = estimate.posterior.block(index if len(index) < paths else slice(0, paths))
-        when = "" if estimate.time is None else f", the last at {_clock(estimate.time)}"
+        when = "" if estimate.time is None else f", the last at {clock(estimate.time)}"
         notes = page.notes(dict.fromkeys(estimate.network.notes + estimate.notes))
         return page.document(
-            self._title,
+            _TITLE,
             _trouble(estimate),
             self._tiles(estimate, block),
             self._over_time(estimate),
@@ -55,7 +56,7 @@ class EstimatesReport:
             _map(estimate, index[block.measured] if len(index) == paths else None),
             _worst_paths(estimate, index, block),
             notes and page.section("Notes", notes),
-            subtitle=f"{self._epochs:,} epoch{'s' * (self._epochs != 1)} of probing{when}. "
+            subtitle=f"{count(self._epochs, 'epoch')} of probing{when}. "
             "Only some paths were measured; the others are estimated from them.",
         )
 
@@ -67,8 +68,8 @@ class EstimatesReport:
             tiles.append((span, f"its {estimate.level:.0%} interval"))
         tiles.append((f"{paths:,}", f"paths, {len(estimate.network.paths.endpoints):,} sites"))
         if len(block.measured) == paths:
-            count = int(block.measured.sum())
-            tiles.append((f"{count:,}", f"measured in the last epoch ({count / paths:.1%})"))
+            probed = int(block.measured.sum())
+            tiles.append((f"{probed:,}", f"measured in the last epoch ({probed / paths:.1%})"))
         return page.tiles(tiles)
 
     def _over_time(self, estimate: Estimate) -> page.Html | None:
@@ -100,7 +101,7 @@ class EstimatesReport:
         active = {alert.id for alert in estimate.alerts}
         rows = [
             (
-                _clock(alert.started),
+                clock(alert.started),
                 quantity(alert.size, estimate.metric),
                 " or ".join(_first_suspects(alert)),
                 f"{len(alert.paths):,}",
@@ -115,7 +116,7 @@ class EstimatesReport:
 def _trouble(estimate: Estimate) -> page.Html | None:
     sentences = [
         f"{estimate.metric.capitalize()} changed by {quantity(alert.size, estimate.metric)} at "
-        f"{_clock(alert.started)}; the likeliest cause is {' or '.join(_first_suspects(alert))}."
+        f"{clock(alert.started)}; the likeliest cause is {' or '.join(_first_suspects(alert))}."
         for alert in estimate.alerts[:3]
     ]
     if estimate.down:
@@ -160,7 +161,3 @@ def _span(low: float, high: float, metric: Metric) -> str:
     if not np.isfinite(low + high):
         return "none"
     return f"{quantity(low, metric).rstrip('ms %')} to {quantity(high, metric)}"
-
-
-def _clock(time: float) -> str:
-    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M UTC")

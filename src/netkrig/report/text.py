@@ -1,7 +1,9 @@
-"""Tables and paragraphs for a terminal."""
+"""Tables and paragraphs for a terminal, and wording that the pages share."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -14,6 +16,20 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def paragraph(text: str) -> str:
     return textwrap.fill(printable(text), 96, break_long_words=False, break_on_hyphens=False)
+
+
+def clock(time: float) -> str:
+    return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+def share_explained(share: float) -> str:
+    """Round down, so that 100% means all of it."""
+    return f"{math.floor(1000 * share + 1e-6) / 10:g}%"
+
+
+def some(names: Sequence[str], most: int, joint: str = ", ") -> str:
+    """Join the first `most` names, and mark that there are more."""
+    return joint.join(names[:most]) + f"{joint}…" * (len(names) > most)
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from netkrig.kriging.covariance import link_covariance
 from netkrig.kriging.estimate import Estimate
+from netkrig.kriging.history import History
 from netkrig.kriging.prediction import predict
 from netkrig.monitor.core import MonitorCore
 from netkrig.network.epochs import Epoch
@@ -22,6 +24,7 @@ def estimate_epochs(
     method: str = "optimal",
     history: Measurements | None = None,
     calibration: Measurements | None = None,
+    rank: int | None = None,
     level: float = 0.9,
     seed: int = 0,
 ) -> Iterator[Estimate]:
@@ -31,14 +34,20 @@ def estimate_epochs(
     only the history, and no route, relates the paths to each other.
     """
     tracked = len(epochs) > 1 or (history is not None and not len(network.links))
-    if method != "optimal" or calibration is not None or not tracked:
+    if method != "optimal" or not tracked:
+        past = None if history is None else History.of(network, history, metric)
+        # Fitting Σ to a history costs more than an epoch's prediction, so it is done once.
+        fitted = past is not None and len(epochs) > 1 and len(network.links)
+        covariance = link_covariance(network, history=past, metric=metric) if fitted else None
         for epoch in epochs:
             yield predict(
                 network,
                 epoch,
                 method=method,
-                history=history,
+                history=past,
+                covariance=covariance,
                 calibration=calibration,
+                rank=rank,
                 metric=metric,
                 level=level,
                 seed=seed,

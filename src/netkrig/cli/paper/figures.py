@@ -20,15 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="ROCKETFUEL",
         help="a folder with a weights.intra for each map below it (default: Abilene alone)",
     )
-    flag(
-        "-o",
-        "--output",
-        dest="folder",
-        type=Path,
-        default=Path("netkrig-paper"),
-        metavar="DIR",
-        help="where to write the figures, the table and a page of both (default: netkrig-paper)",
-    )
+    options.add_folder(parser, "netkrig-paper")
     flag("--seeds", type=options.count, default=20, metavar="N", help="simulations (default: 20)")
 
 

@@ -64,8 +64,8 @@ def _advice(paths: Paths, ends: Ints) -> Iterator[str]:
     advised = min(_ADVISED_DEGREE * len(paths.endpoints) // 2, len(paths) // 2)
     if len(ends) // 2 < advised:
         yield (
-            f"With no routes and no history, {len(ends) // 2:,} measured paths place the endpoints "
-            f"only roughly. Measure {advised:,} or more."
+            "With no routes and no history, so few paths place the endpoints only roughly. "
+            f"Measure {advised:,} or more."
         )
 
 

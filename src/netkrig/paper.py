@@ -1,4 +1,4 @@
-"""`netkrig.paper`: the results of "Network Kriging" that `plan` and `predict` do not cover."""
+"""The results of "Network Kriging" that `analyze`, `plan` and `predict` do not cover."""
 
 from netkrig.study.abilene import abilene
 from netkrig.study.bounds import (
@@ -11,14 +11,12 @@ from netkrig.study.bounds import (
     sample_paths,
 )
 from netkrig.study.predictors import best_linear_predictor, choose_links, predict_from_links
-from netkrig.study.sharing import betweenness, cobetweenness
-from netkrig.study.spectrum import spectrum
+from netkrig.study.sharing import cobetweenness
 from netkrig.study.spikes import roc, spikes
 
 __all__ = [
     "abilene",
     "best_linear_predictor",
-    "betweenness",
     "choose_links",
     "cobetweenness",
     "eigenvalue_bounds",
@@ -30,6 +28,5 @@ __all__ = [
     "random_mspe_bound",
     "roc",
     "sample_paths",
-    "spectrum",
     "spikes",
 ]
