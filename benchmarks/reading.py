@@ -44,11 +44,10 @@ def generate(file, rows, style):
 
 
 def read_with_polars(file, style):
-    """Return the rows that polars reads when it is told how the file is written."""
-    options = {
-        "iso": {"try_parse_dates": True},
-        "timeouts": {"null_values": "timeout"},
-    }.get(style, STYLES[style])
+    """Return the rows that polars reads when told how numbers are written. Dates stay text."""
+    options = {"semicolons": STYLES["semicolons"], "timeouts": {"null_values": "timeout"}}.get(
+        style, {}
+    )
     return len(pl.read_csv(file, **options))
 
 

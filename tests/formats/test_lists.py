@@ -20,7 +20,7 @@ def test_pairs_keep_their_order_and_come_once(header):
 
 
 def test_either_order_names_a_round_trip():
-    paths = Network.from_endpoints("abc", round_trip=True).paths
+    paths = Network.from_endpoints(list("abc"), round_trip=True).paths
     assert paths.pairs(read_pairs(StringIO("src,dst\nc,*\na,c\n"), paths)) == [
         ("a", "c"),
         ("b", "c"),

@@ -179,3 +179,20 @@ def test_a_percentage_in_a_workbook_is_scaled_once(cell, style):
 def test_aliases_rename_and_merge_nodes():
     text = "src,dst,delay_ms\n10.0.0.1,b,1\n10.0.0.2,b,2\n"
     assert read(text, aliases={"10.0.0.1": "a", "10.0.0.2": "a"}).nodes == ("a", "b")
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+00", "+01:30"])
+@pytest.mark.parametrize(
+    "fractions", [[""], [".250"], [".250000"], [".250000000"], [".25", ".5", ""], ["", ".125"]]
+)
+@pytest.mark.parametrize("run", [1, 5])
+def test_iso_times_in_a_frame_agree_with_python(zone, fractions, run):
+    texts = [
+        f"2024-01-16T12:00:{second:02}{fractions[second % len(fractions)]}{zone}"
+        for second in range(12)
+        for _ in range(run)
+    ]
+    frame = pl.DataFrame({"time": texts, "src": "a", "dst": "b", "delay_ms": 1.0})
+    moments = map(datetime.fromisoformat, texts)
+    expected = [moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in moments]
+    assert read_measurements(frame).times.tolist() == expected

@@ -15,7 +15,7 @@ import polars as pl
 
 from netkrig.formats import limits
 from netkrig.formats.cells import trim
-from netkrig.formats.frames import FrameGrid, own_categories
+from netkrig.formats.frames import FrameGrid, by_runs, own_categories
 from netkrig.formats.headings import DST, SRC, find_columns
 from netkrig.formats.rows import RULES, TOTALS, Start, filler_notes, is_filler
 from netkrig.formats.source import Source
@@ -103,7 +103,7 @@ def _find_filler(frame: pl.DataFrame, header: list[str]) -> tuple[Ints, list[int
         rules = "|".join(map(pl.escape_regex, RULES))
         pattern = rf"(?i)^[\s\u{{feff}}]*(#|{rules}|({words})?\s*$)"
         if first.dtype == pl.String:
-            suspect |= first.str.contains(pattern)
+            suspect |= pl.Series(by_runs(first, lambda c: c.str.contains(pattern).fill_null(True)))
         else:
             texts = first.unique().cast(pl.String)
             suspect |= first.is_in(texts.filter(texts.str.contains(pattern)).to_list())

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from netkrig.errors import InputError
 from netkrig.formats import limits
@@ -16,7 +18,9 @@ from netkrig.formats.source import Source
 from netkrig.formats.table import SAMPLE_ROWS, Table
 from netkrig.network.types import Floats
 
-_ISO_DATE = r"^[12]\d{3}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d{1,6})?(Z|[+-]\d\d:?\d\d)?$"
+_ISO_DATE = re.compile(
+    r"[12]\d{3}-\d\d-\d\d([T ])\d\d:\d\d:[0-5]\d(?:\.(\d{1,9}))?(Z|[+-]\d\d(?::?\d\d)?)?"
+)
 _NONE = Labels([], np.zeros(0, np.int32))
 
 
@@ -33,7 +37,7 @@ class FrameGrid:
     def numbers(self, column: int, marks: str) -> Mixed:
         cells = self._columns[column]
         if cells.dtype.is_numeric() and "." in marks:
-            return _mixed(cells.cast(pl.Float64), cells)
+            return _mixed(cells.cast(pl.Float64).to_numpy(writable=True), cells)
         cells = bare = self._text(column).cast(pl.String)
         if "." not in marks:
             bare = bare.str.replace(".", "?", literal=True)
@@ -42,39 +46,47 @@ class FrameGrid:
         values = bare.cast(pl.Float64, strict=False)
         if values.null_count() > len(values) // 2:
             values = bare.str.strip_chars().cast(pl.Float64, strict=False)
-        return _mixed(values, cells)
+        return _mixed(values.to_numpy(writable=True), cells)
 
     def dates(self, column: int) -> Mixed:
         cells = self._columns[column]
         if cells.dtype in (pl.Datetime, pl.Date):
-            return _mixed(cells.dt.epoch("us"), cells, per_unit=1e6)
+            return _mixed(cells.dt.epoch("us").to_numpy() / 1e6, cells)
         if cells.dtype != pl.String:
             return unread(self.labels(column))
-        # Rows come in runs of one time, and reading each run once is far quicker than hashing.
-        opens = cells.ne_missing(cells.shift())
-        opens = opens.scatter(0, True) if len(opens) else opens
-        runs = opens.cast(pl.Int32).cum_sum() - 1
-        return _mixed(_iso_microseconds(cells.filter(opens)).gather(runs), cells, per_unit=1e6)
+        return _mixed(by_runs(cells, _iso_microseconds) / 1e6, cells)
 
     def _text(self, column: int) -> pl.Series:
         cells = self._columns[column]
         return self._as_typed(column) if self._as_typed and cells.dtype.is_numeric() else cells
 
 
+def by_runs(cells: pl.Series, read: Callable[[pl.Series], pl.Series]) -> NDArray[Any]:
+    """Return `read(cells)`. Where rows come in runs of one text, as times do, read each once."""
+    top = cells.head(10_000)
+    if 2 * len(top.rle()) >= len(top):
+        return read(cells).to_numpy()
+    lengths, texts = cells.rle().struct.unnest().get_columns()
+    return np.repeat(read(texts).to_numpy(), lengths.to_numpy())
+
+
 def _iso_microseconds(cells: pl.Series) -> pl.Series:
     """Read the times that are spelled in the same strict ISO 8601 form as the first."""
-    first = cells.drop_nulls().head(1)
-    if not first.str.contains(_ISO_DATE).any():
+    if not (match := _ISO_DATE.fullmatch(next(iter(cells.drop_nulls().head(1)), ""))):
         return pl.repeat(None, len(cells), dtype=pl.Int64, eager=True)
-    text: str = first[0]
-    zone = "Z" if text.endswith("Z") else "%#z" if set(text[19:]) & {"+", "-"} else ""
-    form = f"%Y-%m-%d{text[10]}%H:%M:%S{'%.f' * ('.' in text)}{zone}"
-    return cells.str.to_datetime(form, time_unit="us", strict=False, cache=False).dt.epoch("us")
+    gap, decimals, zone = match.groups("")
+    zone = zone if zone in ("", "Z") else "%#z"
+
+    def parse(fraction: str) -> pl.Series:
+        form = f"%Y-%m-%d{gap}%H:%M:%S{fraction}{zone}"
+        return cells.str.to_datetime(form, time_unit="us", strict=False, cache=False).dt.epoch("us")
+
+    # A fixed number of decimals is read several times faster than any number.
+    fixed = parse({0: "", 3: ".%3f", 6: ".%6f", 9: ".%9f"}.get(len(decimals), "%.f"))
+    return fixed if fixed.null_count() <= len(cells) // 100 else parse("%.f")
 
 
-def _mixed(numbers: pl.Series, cells: pl.Series, per_unit: float = 1.0) -> Mixed:
-    values: Floats = numbers.to_numpy(writable=True)
-    values = values if per_unit == 1 else values / per_unit
+def _mixed(values: Floats, cells: pl.Series) -> Mixed:
     rows = np.flatnonzero(~np.isfinite(values))
     return Mixed(values, rows, _labels(cells.gather(rows)) if len(rows) else _NONE)
 

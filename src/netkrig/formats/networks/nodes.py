@@ -69,5 +69,5 @@ def _with_names(table: Table) -> tuple[Table, int]:
     if table.find(*NAME, *ADDRESS) is not None:
         return table, 0
     rows = table.headless()
-    uncommented = [[re.sub(r"\s+# .*", "", cell)] for cell in rows.typed(0)]
+    uncommented = [[cell.partition(" # ")[0].rstrip()] for cell in rows.typed(0)]
     return replace(rows, grid=TextGrid(uncommented)), 0
