@@ -176,6 +176,10 @@ def test_links_may_carry_a_round_trip_time_and_a_loss(tmp_path):
         ("*vertices 2\n1 a\n2 b\n*edges\n1 2\n", "GraphML"),
         ("#x.py\n# GMT Sun\n# \na b c\nb c\nc\n", "GraphML"),
         ("HOST: vm   Loss%   Snt\n  1.|-- 192.0.2.1   0.0%   10\n", "--json"),
+        (" 1?: [LOCALHOST]  pmtu 1500\n 1:  192.0.2.1  0.4ms\n", "traceroute"),
+        ("\n    OSPF Router with ID (192.0.2.1)\n\n", "router json"),
+        ('{"areas": [{"levels": [{"lsp": {"id": "r1.00-00"}}]}]}', "as text"),
+        ('network = "net.csv"\nbudget = 5\n', "from,to"),
     ],
 )
 def test_other_formats_are_not_taken_for_lists_of_names(tmp_path, text, remedy):
@@ -281,3 +285,18 @@ def test_a_routing_matrix_of_booleans(tmp_path):
 def test_a_list_of_hosts_may_have_comments_but_not_routes(tmp_path):
     assert read_endpoints(write(tmp_path, "# probers\nams\nfra  # new\n")) == ["ams", "fra"]
     assert "src,dst,hops" in network_refusal(write(tmp_path, "a>b>c\nb>c\n"))
+
+
+def test_columns_headed_by_tuples():
+    frame = pd.DataFrame({"time": [NOON], ("ams", "fra"): [12.5]})
+    assert rows(read(frame.to_csv(index=False), unit="ms")) == PROBED[:1]
+
+
+@pytest.mark.parametrize("corner", ["dst", "To \\ From"])
+def test_a_matrix_with_targets_down_its_side(corner):
+    assert rows(read(f"{corner},a,b\na,0,1\nb,,0\n", unit="ms")) == [(None, "b", "a", 1)]
+
+
+@pytest.mark.parametrize("time", ["16.1.2024 12.00.00", "2024-01-16_12-00-00"])
+def test_clocks_without_colons(time):
+    assert rows(read(f"time,src,dst,delay_ms\n{time},ams,fra,12.5\n")) == PROBED[:1]

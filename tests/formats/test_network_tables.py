@@ -115,7 +115,7 @@ def test_an_unknown_column_is_not_passed_over_in_silence(tmp_path):
         ("src,dst,hops\nA,C,A>>C\n", ["line 2", "both ends"]),
         ("src,dst,hops\nA,C,A>B>C\nA,C,A>C\n", ["line 3", "line 2", "another route"]),
         ("node\nA\n", ["fewer than two"]),
-        ("Dear reader this is a letter and not a network\nYours\n", ["line 1", "sentence"]),
+        ("Dear reader this is a letter and not a network\nYours\n", ["line 1", "name"]),
     ],
 )
 def test_bad_tables_are_refused_with_file_place_and_cause(tmp_path, text, words):

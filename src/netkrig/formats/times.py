@@ -58,6 +58,8 @@ _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2}):?([0-5]\d)?")
 _CLOCK = re.compile(
     r"(?<![\d+])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?([ap])\.?m\b\.?)?", re.IGNORECASE
 )
+_ODD_CLOCK = re.compile(r"(\d[-./]\d{1,4})[ _T](\d\d?)([.-])(\d\d)\3(\d\d)(?!\d)")
+"""After a date, 12.00.00 as in Nordic countries, or 12-00-00 as in files' names."""
 _DURATION = re.compile(r"(\d+(?:\.\d+)?) ?(ms|s|m|h|d|w)")
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
@@ -142,6 +144,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None, str]:
     """Return what stands before the time of day, the time of day, and what follows it."""
     text = " ".join(text[:100].split()).replace("−", "-")
     text = re.sub(r"(?<=/\d{4}):", " ", text)  # web servers' logs: 16/Jan/2024:12:00:00
+    text = _ODD_CLOCK.sub(r"\1 \2:\4:\5", text)
     if not (clock := _CLOCK.search(text)):
         return text, None, ""
     return text[: clock.start()].strip(), clock, text[clock.end() :].strip(" ,")

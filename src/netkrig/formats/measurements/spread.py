@@ -31,6 +31,7 @@ _SEPARATORS = [
     for pattern in (r"<?[-=]*>+|[→↔⇒⟶]", r"(?i)[ _]to[ _]", r"\|", r"--|__|[–—~]| - ", *",/:_- ")
 ]
 _BRACKETED = re.compile(r"(.+?) ?[(\[（]([^()\[\]]+)[)\]）]")
+_TUPLE = re.compile(r"""\((['"]?)([^,]+?)\1, ?(['"]?)([^,]+?)\3\)""")
 _WORDS = r"(?:delay|latency|rtt|owd|loss)"
 _UNIT = r"(?:[mµμun]?s|seconds|pct|percent|%)"
 _SUFFIXED = re.compile(rf"(?i)(.+?)[ _:]({_WORDS}(?:[ _]{_UNIT})?|{_UNIT})")
@@ -97,7 +98,10 @@ def read_matrix(
     time: list[int],
     options: Options,
 ) -> Entries:
-    """Read a row for each source and a column for each destination, leaving out the diagonal."""
+    """Read a row for each source and a column for each destination, leaving out the diagonal.
+
+    A corner like "dst" or "to \\ from" says that it is the other way round.
+    """
     headed, labels = zip(*(target_heading(table, column) for column in columns), strict=True)
     # A header in capitals still names the nodes that the side does.
     spelling = {name.casefold(): name for name in sources.texts} | {n: n for n in sources.texts}
@@ -107,6 +111,9 @@ def read_matrix(
     own = np.array([number.get(name, -1) for name in sources.texts])[sources.codes]
     metric, cells = _read_cells(table, described, options, own)
     src, dst = Labels(sources.texts, sources.codes[:, None]), Labels.of(targets)
+    if set(parse_heading(corner).words[:1]) & {"dst", "dest", "destination", "target", "to"}:
+        table.notes.append(f"{table.name}: its corner says {corner!r}, so the rows are targets.")
+        src, dst = dst, src
     return _filled(src, dst, cells, read_times(table, time, options) if time else None, metric)
 
 
@@ -140,6 +147,8 @@ def _name(table: Table, column: int) -> str:
 
 
 def _split_pair(text: str, separator: re.Pattern[str]) -> tuple[Pair, str] | None:
+    if match := _TUPLE.fullmatch(text):
+        return (match[2], match[4]), ""
     readings = []
     if (match := _BRACKETED.fullmatch(text)) and _is_label(match[2]):
         text, bracketed = match[1], match[2]

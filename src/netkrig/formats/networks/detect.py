@@ -29,6 +29,15 @@ _UNREAD = {
     "a pSConfig template": (r'"a-addresses"\s*:|"tasks"\s*:\s*\{', "List its hosts, one a line."),
     "mtr's text report": (r"^HOST: .*Loss%", "Run mtr with --json."),
     "the output of tracepath": (r"^ ?1\?: +\[LOCALHOST\]", "Run traceroute or mtr --json."),
+    "OSPF's database as text": (
+        r"^[ \t]*OSPF Router with ID",
+        "Save FRR's 'show ip ospf database router json'.",
+    ),
+    "IS-IS's database as JSON": (
+        r'"lsp"\s*:\s*\{',
+        "Save FRR's 'show isis database detail' as text.",
+    ),
+    "SNDlib's own format": (r"\A\?SNDlib native", _SAVE),
     "a Graphviz file": (r"^[ \t]*(strict )?(di)?graph\b[^,\n]*\{", _SAVE),
     "a Pajek file": (r"(?i:^\*vertices \d)", _SAVE),
     "an adjacency list": (r"\A#.*\n# GMT ", _SAVE),

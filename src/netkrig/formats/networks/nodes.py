@@ -16,7 +16,8 @@ from netkrig.formats.networks.draft import Draft
 from netkrig.formats.table import Table
 from netkrig.network.types import Pair
 
-_NO_NAME = re.compile(r"^(\S+\s+){6}|^[^<]+>\s?\w|^\d\.\d+e[+-]\d+ ")
+_NO_NAME = re.compile(r"^(\S+\s+){6}|^[^<]+>\s?\w|^\d\.\d+e[+-]\d+ |^\w+( = |:$)")
+"""A sentence, a route, a row of numbers or a line of settings."""
 
 
 def name_column(table: Table) -> int | None:
@@ -51,7 +52,7 @@ def read_node_table(table: Table, draft: Draft) -> None:
     table, column = _with_names(table)
     for name in (name for name in names if not table.header[column] and _NO_NAME.search(name)):
         raise InputError(
-            f"{names[name]} reads as a sentence or a route, not as a node's name. Give a topology "
+            f"{names[name]} does not read as a node's name. Give a topology "
             "(from,to), routes (src,dst,hops), a list of endpoints (node) or a graph file."
         )
     latitude, longitude = (

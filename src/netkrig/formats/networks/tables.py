@@ -52,6 +52,11 @@ def _detect(table: Table, draft: Draft) -> str:
             "--network-format topology."
         )
     if not weighted and is_matrix(table):
+        if links:
+            draft.notes.append(
+                f"{table.name}: its columns of 0 and 1 are read as a routing matrix. If the rows "
+                "are links, give --network-format topology."
+            )
         return "matrix"
     if pairs and table.find(*attributes.KILOMETRES) is None:
         draft.notes.append(

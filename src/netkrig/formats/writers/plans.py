@@ -10,7 +10,7 @@ from typing import Any
 from netkrig.errors import InputError, suggest
 from netkrig.formats.lists import Address, address_of
 from netkrig.formats.output import Destination, write_text
-from netkrig.formats.writers.rows import Cell, write_rows
+from netkrig.formats.writers.rows import write_rows
 from netkrig.network.types import Pair
 
 PLAN_FORMATS = ("csv", "prometheus", "psconfig")
@@ -23,21 +23,18 @@ def write_plan(
     format: str = "csv",
     addresses: Mapping[str, Address] | None = None,
     round_trip: bool = False,
-    columns: Mapping[str, Iterable[Cell]] | None = None,
     interval_s: float = 300,
 ) -> None:
     """Write the pairs to probe. With no `addresses`, the nodes' names must be hosts.
 
-    `columns` follow src and dst in a table; `round_trip` and `interval_s` shape a pSConfig test.
+    `round_trip` and `interval_s` shape a pSConfig test.
     """
     if format not in PLAN_FORMATS:
         raise InputError(
             f"A plan cannot be written as {format!r}. Give one of {', '.join(PLAN_FORMATS)}."
         )
     if format == "csv":
-        columns = columns or {}
-        rows = zip(pairs, *columns.values(), strict=True)
-        write_rows(destination, ["src", "dst", *columns], ([*pair, *more] for pair, *more in rows))
+        write_rows(destination, ["src", "dst"], pairs)
         return
     hosts = {node: _address(node, addresses) for pair in pairs for node in pair}
     document = (
