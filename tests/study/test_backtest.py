@@ -148,9 +148,10 @@ def outcome_of(errors, rival):
         ([20, 9, 5], 30, 20, "Round robin needs 50 probes"),
         ([40, 22, 20], 50, 20, "No budget tried brings the error within 10%"),
         ([60, 40, 20], 70, 30, "or more"),
-        ([9, 9, 9], 9, 10, "netkrig does not help here: plain round robin"),
-        ([9, 5, 4], 9, 10, "It does help at 20, 30 probes"),
-        ([120, 120], 200, 10, "the history's median, with no probes"),
+        ([9, 9, 9], 9, 10, "netkrig does not help here"),
+        ([9, 9, 9], 9, 10, "Plain round robin is off by 9.00 ms"),
+        ([9, 5, 4], 9, 20, "netkrig does not help at a budget of 10."),
+        ([120, 120], 200, 10, "The history's median, with no probes"),
     ],
 )
 def test_the_advice(errors, rival, budget, words):
@@ -159,3 +160,15 @@ def test_the_advice(errors, rival, budget, words):
     assert advice.trial.budget == budget
     assert words in " ".join(backtest_text(outcome, advice).split())
     assert "<b>note" not in backtest_page(outcome, advice)
+
+
+def test_the_advice_says_where_the_average_or_no_probing_tells_another_story():
+    def said(netkrig, median):
+        trial = Trial(10, netkrig, Score(50, 0.5), median, None, 0.7, 1, 50)
+        outcome = replace(outcome_of([], 0), trials=(trial,))
+        return json.loads(backtest_json(outcome, advise(outcome, 0.1)))["recommendation"]["text"]
+
+    assert "a simple method is better" in said(Score(2, 0.2), Score(8, 0.1))
+    assert "already within 10% with no probes" in said(Score(2, 0.2), Score(8, 0.1))
+    assert "netkrig is better" in said(Score(9, 0.1), Score(8, 0.2))
+    assert "held only 70%" in said(Score(9, 0.1), Score(8, 0.2))

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import json
-import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from math import isfinite
 
-from netkrig.report import figures, page
+from netkrig.report import figures, page, text
 from netkrig.report.figures import UNITS, Series, quantity
 from netkrig.study.backtest import Advice, Backtest, Score, Trial
-from netkrig.study.backtest.advice import SMALL_CUT, WORTHWHILE, gain
+from netkrig.study.backtest.advice import SMALL_CUT, WORTHWHILE, helps
 
-JSON_VERSION = 1
 _METHODS = {
     "netkrig": "netkrig",
     "round_robin": "round robin",
@@ -24,18 +22,13 @@ Rows = list[list[str]]
 
 
 def backtest_text(result: Backtest, advice: Advice) -> str:
-    parts = [_setting(result)]
-    for title, (header, *rows) in _tables(result):
-        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-        lines = ("  ".join(map(str.rjust, row, widths)) for row in (header, *rows))
-        parts.append("\n".join([title, *(f"  {line}" for line in lines)]))
-    parts.append(textwrap.fill(" ".join(_verdict(result, advice)), 88))
-    return "\n\n".join(parts) + "\n"
+    tables = (f"{title}\n{text.table(header, rows)}" for title, (header, *rows) in _tables(result))
+    return "\n\n".join([_setting(result), *tables, text.paragraph(_verdict(result, advice))]) + "\n"
 
 
 def backtest_json(result: Backtest, advice: Advice) -> str:
     """Errors of paths and widths are in ms or fractions of packets; an unknown number is null."""
-    document = {"version": JSON_VERSION, **asdict(result)}
+    document = {"version": 1, **asdict(result)}
     document["trials"] = [
         {name: None if value != value else value for name, value in asdict(trial).items()}
         for trial in result.trials
@@ -45,7 +38,7 @@ def backtest_json(result: Backtest, advice: Advice) -> str:
         "target": advice.target,
         "target_met": advice.met,
         "netkrig_helps": advice.helps,
-        "text": " ".join(_verdict(result, advice)),
+        "text": _verdict(result, advice),
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
@@ -70,7 +63,7 @@ def backtest_page(result: Backtest, advice: Advice) -> str:
     return page.document(
         "How few probes would do?",
         page.verdict(
-            " ".join(_verdict(result, advice)),
+            _verdict(result, advice),
             "bad" if not advice.helps else "good" if advice.met else "warn",
         ),
         page.tiles(tiles),
@@ -128,43 +121,75 @@ def _tables(result: Backtest) -> Iterator[tuple[str, Rows]]:
     yield title, table(["values held", "typical width"], intervals)
 
 
-def _verdict(result: Backtest, advice: Advice) -> Iterator[str]:
-    trial, budget = advice.trial, _budget(result, advice.trial.budget)
-    error = quantity(trial.netkrig.path_error, result.metric)
-    share = _percent(trial.netkrig.path_error / (result.typical or 1))
-    off = f"a path is off by {error} on average, {share} of the mean {result.metric}"
-    if not advice.helps:
-        yield from _no_help(result, trial)
-    if advice.met:
-        yield f"Probe {budget} of the paths an epoch: {off}."
-    else:
-        yield f"No budget tried brings the error within {100 * advice.target:g}%."
-        if trial is result.trials[-1]:
-            yield f"Probe {budget} of the paths or more: there {off}."
-        else:
-            yield f"Probe {budget} of the paths an epoch: {off}."
-            yield f"The larger budgets cut that by under {SMALL_CUT:.0%}."
-    if advice.helps:
-        times = trial.round_robin_needs / trial.budget
+def _verdict(result: Backtest, advice: Advice) -> str:
+    sentences = _recommendation if advice.helps else _no_help
+    return " ".join([*sentences(result, advice), *_caveats(result, advice)])
+
+
+def _recommendation(result: Backtest, advice: Advice) -> Iterator[str]:
+    trial = advice.trial
+    more = " or more" * (not advice.met and trial is result.trials[-1])
+    yield (
+        f"Probe {_budget(result, trial.budget)} of the paths an epoch{more}: a path is then off "
+        f"by {_path_error(result, trial.netkrig)}."
+    )
+    yield (
+        f"Round robin needs {trial.round_robin_needs:,} probes for the same error, "
+        f"{trial.round_robin_needs / trial.budget:.1f} times as many."
+    )
+    if useless := [f"{one.budget:,}" for one in result.trials if not helps(one)]:
+        yield f"netkrig does not help at a budget of {' or '.join(useless)}."
+    if trial.history_median.path_error <= advice.target * result.typical:
         yield (
-            f"Round robin needs {trial.round_robin_needs:,} probes for the same error, "
-            f"{times:.1f} times as many."
+            f"The history's median is already within {100 * advice.target:g}% with no probes, "
+            "though it would miss any change."
+        )
+
+
+def _no_help(result: Backtest, advice: Advice) -> Iterator[str]:
+    trial = advice.trial
+    helped = [f"{one.budget:,}" for one in result.trials if helps(one)]
+    in_turn = trial.round_robin.path_error < trial.history_median.path_error
+    yield (
+        f"netkrig does not help {'at the budget you need' if helped else 'here'}. "
+        f"With {_budget(result, trial.budget)} of the paths an epoch, a path is off by "
+        f"{_path_error(result, trial.netkrig)}."
+    )
+    rival = trial.round_robin if in_turn else trial.history_median
+    name = "Plain round robin" if in_turn else "The history's median, with no probes,"
+    yield f"{name} is off by {quantity(rival.path_error, result.metric)}."
+    if helped:
+        yield f"netkrig does help at a budget of {' or '.join(helped)}."
+
+
+def _caveats(result: Backtest, advice: Advice) -> Iterator[str]:
+    trial = advice.trial
+    if not advice.met:
+        yield f"No budget tried brings the error within {100 * advice.target:g}%."
+        if trial is not result.trials[-1]:
+            yield f"The larger budgets cut it by under {SMALL_CUT:.0%}."
+    ours = trial.netkrig.average_error
+    theirs = min(trial.round_robin.average_error, trial.history_median.average_error)
+    if advice.helps and theirs < WORTHWHILE * ours:
+        yield (
+            f"For the network-wide average alone, a simple method is better: {_percent(theirs)} "
+            f"off against {_percent(ours)}."
+        )
+    if not advice.helps and ours < WORTHWHILE * theirs:
+        yield (
+            f"For the network-wide average alone, netkrig is better: {_percent(ours)} off "
+            f"against {_percent(theirs)}."
         )
     if trial.coverage < result.level - 0.05:
         yield f"Beware: the intervals held only {trial.coverage:.0%} of the values."
 
 
-def _no_help(result: Backtest, trial: Trial) -> Iterator[str]:
-    key = min("history_median", "round_robin", key=lambda key: getattr(trial, key).path_error)
-    rival = "plain round robin" if key == "round_robin" else "the history's median, with no probes,"
-    helped = [f"{other.budget:,}" for other in result.trials if gain(other) <= WORTHWHILE]
-    theirs = quantity(getattr(trial, key).path_error, result.metric)
-    yield (
-        f"netkrig does not help {'at this budget' if helped else 'here'}: {rival} errs by {theirs} "
-        f"a path, against its {quantity(trial.netkrig.path_error, result.metric)}."
+def _path_error(result: Backtest, score: Score) -> str:
+    share = _percent(score.path_error / (result.typical or 1))
+    return (
+        f"{quantity(score.path_error, result.metric)} on average, "
+        f"{share} of the mean {result.metric}"
     )
-    if helped:
-        yield f"It does help at {', '.join(helped)} probes."
 
 
 def _budget(result: Backtest, budget: int) -> str:
