@@ -25,10 +25,10 @@ tests:
           - exp_labels: {severity: warning, id: "2", suspect: par}
             exp_annotations: {summary: 9 paths have changed. The likeliest cause is par.}
 
-  - name: one lost probe is no outage, and repeated ones are
+  - name: one lost probe is no outage, and a lasting loss is
     interval: 1m
     input_series:
-      - {series: netkrig_down_paths, values: 0x10 1 0x15 2 0 1 0 3 0 1 1}
+      - {series: netkrig_down_paths, values: 0x10 1 0x15 2 3x8}
     alert_rule_test:
       - {eval_time: 14m, alertname: NetkrigPathsDown, exp_alerts: []}
       - eval_time: 35m
@@ -36,7 +36,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations:
-              summary: Probes keep losing every packet. /api/v1/alerts lists the paths.
+              summary: 3 paths lose every packet. /api/v1/alerts lists them.
 
   - name: data that never came, and data that stopped
     interval: 1m

@@ -10,11 +10,11 @@ groups:
             $labels.tied_with }} or {{ . }}{{ end }}.
 
       - alert: NetkrigPathsDown
-        expr: avg_over_time((netkrig_down_paths > bool 0)[10m:1m]) > 0.25
-        for: 2m
+        expr: netkrig_down_paths > 0
+        for: 5m
         labels: {severity: critical}
         annotations:
-          summary: Probes keep losing every packet. /api/v1/alerts lists the paths.
+          summary: "{{ $value }} paths lose every packet. /api/v1/alerts lists them."
 
   - name: netkrig-data
     rules:

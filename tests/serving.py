@@ -3,6 +3,7 @@
 import asyncio
 import json
 import multiprocessing
+import random
 import socket
 import time
 from contextlib import contextmanager
@@ -86,6 +87,21 @@ class Service(httpx.Client):
     def delay(self, src, dst):
         (row,) = self.read("estimates", src=src, dst=dst)["estimates"]
         return row["delay_ms"]
+
+
+def follow_the_plan(service, times, lost=lambda src, dst: False):
+    """Play the prober for an epoch at each time. Return the last epoch's rows."""
+    for now in times:
+        noise = random.Random(service.engine.counts["epochs"])
+        rows = [
+            path | {"time": now, "delay_ms": None, "loss": 1}
+            if lost(**path)
+            else path
+            | {"time": now, "delay_ms": true_delay(**path) + noise.random() / 5, "loss": 0}
+            for path in service.read("plan")["paths"]
+        ]
+        service.feed(rows, now)
+    return rows
 
 
 def all_pages(client, name, **query):

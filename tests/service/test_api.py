@@ -1,7 +1,7 @@
 import time
 
 import pytest
-from serving import Service, all_pages, configure, every_pair
+from serving import Service, all_pages, configure, eventually, every_pair, free_address, served
 
 ROW = {"src": "a", "dst": "c", "delay_ms": 12.0}
 JSON = {"content-type": "application/json"}
@@ -29,6 +29,18 @@ def test_probes_with_no_reply_are_not_yet_data(service):
     assert service.read("estimates")["status"] == "waiting"
 
 
+def test_the_first_rows_do_not_wait_for_the_interval(tmp_path):
+    address = free_address()
+    with served(address, configure(tmp_path, listen=address, interval_s=3600)) as (_, client):
+        time.sleep(0.2)
+        client.post("/api/v1/measurements", json=[ROW])
+        assert len(eventually(lambda: all_pages(client, "estimates"))) == 30
+
+
+def test_a_one_way_delay_may_be_negative(service):
+    assert service.push([ROW | {"delay_ms": -1.0}, ROW | {"delay_ms": -3}]).json()["stored"] == 2
+
+
 def test_pushed_rows_show_after_the_next_epoch_and_unprobed_paths_follow(service):
     service.feed([row for row in every_pair() if row["src"] + row["dst"] not in ("ad", "fb")])
     reply = service.read("estimates", src="a", dst="d")
@@ -47,7 +59,8 @@ def test_estimates_are_filtered_and_paged(service):
     assert len(rows) == 30
     assert [row["dst"] for row in all_pages(service, "estimates", src="c", limit=2)] == [*"abdef"]
     assert [row["src"] for row in all_pages(service, "estimates", dst="a")] == [*"bcdef"]
-    assert "no node 'z'" in service.get("/api/v1/estimates?src=z").json()["error"]
+    for route in "estimates", "measurements":
+        assert "no node 'z'" in service.get(f"/api/v1/{route}?src=z").json()["error"]
     assert service.get("/api/v1/estimates?limit=0").status_code == 400
 
 
@@ -56,7 +69,7 @@ def test_either_order_names_a_round_trip(tmp_path):
         service.feed([{"src": "c", "dst": "a", "delay_ms": 24}])
         assert service.delay("a", "c") == service.delay("c", "a") == pytest.approx(24, rel=0.02)
         assert service.read("estimates")["total"] == 15
-        assert service.push([ROW | {"delay_ms": -1}]).status_code == 422
+        assert service.push([ROW | {"delay_ms": -0.5}]).status_code == 422
 
 
 def test_loss_has_its_own_fields_and_a_dead_path_is_reported(tmp_path):
@@ -93,6 +106,7 @@ def test_measurements_come_back_exactly_in_order_and_by_path(service):
         (ROW | {"delay_ms": "12"}, "delay_ms is '12'"),
         (ROW | {"delay_ms": True}, "delay_ms is True"),
         (ROW | {"delay_ms": 10**400}, "delay_ms is 1000"),
+        (ROW | {"delay_ms": -1}, "null for no reply"),
         (ROW | {"loss": 5}, "loss is 5"),
         (ROW | {"sent": 2.5}, "whole number"),
         (ROW | {"time": "yesterday"}, "ISO 8601"),

@@ -103,6 +103,12 @@ def test_paths_are_probed_at_once_and_a_hung_exporter_holds_up_no_other(mock):
     assert "no answer" in exporters["c"]
 
 
+def test_an_epoch_too_short_for_its_paths_says_so(mock, caplog):
+    mock.answer = lambda *_: time.sleep(0.3) or reply(1, 0.01)
+    prober(mock.exporters, concurrency=1).probe([("a", "b"), ("b", "c"), ("c", "a")], 0.2)
+    assert "of its 3 paths were probed" in caplog.text
+
+
 def test_proxies_in_the_environment_are_not_used(mock, monkeypatch):
     monkeypatch.setenv("http_proxy", f"http://{free_address()}")
     monkeypatch.setenv("no_proxy", "")

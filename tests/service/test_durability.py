@@ -17,20 +17,13 @@ from serving import (
     configure,
     eventually,
     every_pair,
+    follow_the_plan,
     free_address,
     served,
-    true_delay,
 )
 
 from netkrig.errors import InputError
-
-
-def follow_the_plan(service, times):
-    for now in times:
-        noise = random.Random(now)
-        plan = service.read("plan")["paths"]
-        rows = [p | {"time": now, "delay_ms": true_delay(**p) + noise.random() / 5} for p in plan]
-        service.feed(rows, now)
+from netkrig.monitor.core import MonitorCore
 
 
 def sql(path, statement):
@@ -83,15 +76,41 @@ def table(service):
     return np.array([(row["delay_ms"], row["low_ms"], row["high_ms"]) for row in rows])
 
 
-def test_a_restart_carries_on_as_if_there_had_been_none(tmp_path):
-    times = [time.time() - 60 * ago for ago in range(8, 0, -1)]
+def test_a_restart_is_far_closer_to_an_unbroken_run_than_a_start_from_nothing(tmp_path):
+    *past, now = (time.time() - 60 * ago for ago in range(30, 0, -1))
     with Service(configure(tmp_path, database="unbroken.db")) as unbroken:
-        for part in times[:1], times[1:5], times[5:]:
-            with Service(configure(tmp_path)) as service:
-                assert service.read("plan") == unbroken.read("plan")
-                for one in service, unbroken:
-                    follow_the_plan(one, part)
-                assert table(service).tolist() == table(unbroken).tolist()
+        follow_the_plan(unbroken, past)
+        sql(tmp_path / "unbroken.db", f"VACUUM INTO '{tmp_path / 'state.db'}'")
+        with (
+            Service(configure(tmp_path)) as restarted,
+            Service(configure(tmp_path, database="new.db")) as new,
+        ):
+            assert table(restarted)[:, 0] == pytest.approx(table(unbroken)[:, 0], abs=0.2)
+            rows = follow_the_plan(unbroken, [now])
+            for service in restarted, new:
+                service.feed(rows, now)
+            near, far = (np.abs(table(one) - table(unbroken)).mean() for one in (restarted, new))
+    assert near < far / 20
+
+
+def test_rows_that_fail_an_epoch_stop_neither_the_next_one_nor_a_restart(tmp_path, monkeypatch):
+    step = MonitorCore.step
+
+    def fussy(monitor, epoch):
+        if 666 in epoch.values:
+            raise FloatingPointError
+        return step(monitor, epoch)
+
+    monkeypatch.setattr(MonitorCore, "step", fussy)
+    with Service(configure(tmp_path)) as service:
+        service.feed(every_pair())
+        service.push([{"src": "a", "dst": "b", "delay_ms": 666}])
+        service.engine.epoch()
+        assert service.get("/-/healthy").status_code == 503
+        service.feed([{"src": "a", "dst": "c", "delay_ms": 12}])
+    with Service(configure(tmp_path)) as service:
+        service.feed([{"src": "a", "dst": "d", "delay_ms": 15}])
+        assert service.delay("a", "f") == pytest.approx(25, rel=0.02)
 
 
 def test_rows_that_no_epoch_had_seen_count_after_a_restart(tmp_path):

@@ -21,6 +21,7 @@ from netkrig.service.status import assess, faults
 from netkrig.service.store import AlertRecord
 
 _FIELDS = {"delay": ("delay_ms", "low_ms", "high_ms"), "loss": ("loss", "low", "high")}
+_DIGITS = {"delay": 4, "loss": 8}
 _PAGE, _LARGEST_PAGE = 1000, 100_000
 _MOST_RESOLVED = 100
 _MOST_AFFECTED = 100
@@ -61,6 +62,9 @@ def api_routes(engine: Engine) -> APIRouter:
     ) -> Json:
         if src or dst:
             found = engine.store.rows_between(src or None, dst or None, cursor, limit + 1)
+            # A site that has left the network is no mistake while its rows are kept.
+            if not found and not cursor:
+                _check_sites(engine.inputs.network.paths, src, dst)
         else:
             found = engine.store.rows(cursor, limit + 1)
         rows = [row._asdict() for _, row in found[:limit]]
@@ -91,16 +95,18 @@ def _estimates(engine: Engine, request: Request, src: str, dst: str, page: slice
         return reply | {"time": None, "mean": None, "total": 0, "estimates": [], "next": None}
     estimate, mean = view.estimate, view.mean
     block = estimate.posterior.block(index)
-    names = _FIELDS[estimate.metric]
+    names, digits = _FIELDS[estimate.metric], _DIGITS[estimate.metric]
     columns = zip(
         *([paths.nodes[node] for node in end.tolist()] for end in ends),
-        *(column.tolist() for column in block),
+        *(column.astype(float).round(digits).tolist() for column in block[:3]),
+        block.measured.tolist(),
+        block.stale.tolist(),
         strict=True,
     )
     keys = ("src", "dst", *names, "measured", "stale")
     return reply | {
         "time": estimate.time,
-        "mean": dict(zip(names, map(float, astuple(mean)), strict=True)),
+        "mean": dict(zip(names, np.round(astuple(mean), digits).tolist(), strict=True)),
         "total": total,
         "estimates": [dict(zip(keys, row, strict=True)) for row in columns],
         "next": _link(request, page.stop if page.stop < total else None),
@@ -112,9 +118,7 @@ def _select(paths: Paths, src: str, dst: str, page: slice) -> tuple[Ints, tuple[
     if not src and not dst:
         index: Ints = np.arange(*page.indices(len(paths)))
         return index, paths.ends(index), len(paths)
-    for name in filter(None, (src, dst)):
-        if name not in paths.number:
-            raise InputError(paths.why_missing(name, name))
+    _check_sites(paths, src, dst)
     sources, targets = np.broadcast_arrays(
         *(paths.numbers([name]) if name else paths.endpoints for name in (src, dst))
     )
@@ -123,6 +127,12 @@ def _select(paths: Paths, src: str, dst: str, page: slice) -> tuple[Ints, tuple[
         raise InputError(paths.why_missing(src, dst))
     found = np.flatnonzero(index >= 0)
     return index[found[page]], (sources[found[page]], targets[found[page]]), len(found)
+
+
+def _check_sites(paths: Paths, *names: str) -> None:
+    for name in filter(None, names):
+        if name not in paths.number:
+            raise InputError(paths.why_missing(name, name))
 
 
 def _alerts(engine: Engine) -> dict[str, Any]:

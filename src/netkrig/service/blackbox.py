@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import random
 import statistics
@@ -22,6 +23,8 @@ from netkrig.network.types import Pair
 from netkrig.service.config import BlackboxConfig
 from netkrig.service.prober import Round
 from netkrig.service.rows import Row
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -63,13 +66,24 @@ class BlackboxProber:
         self._config = config
         self._addresses = addresses
         self._failed: dict[str, Pair] = {}
+        self._warned = False
 
     def probe(self, pairs: list[Pair], deadline_s: float) -> Round:
         """Probe the pairs concurrently, and return what is in hand after `deadline_s` at most."""
         # An exporter that failed is tried every epoch, so that its return is seen at once.
         asked = self._failed | {src: (src, dst) for src, dst in pairs}
         probes = [_Probe(*pair) for pair in dict.fromkeys([*pairs, *asked.values()])]
-        self._run(probes, time.monotonic() + deadline_s)
+        deadline = time.monotonic() + deadline_s
+        self._run(probes, deadline)
+        unreached = sum(probe.problem is None for probe in probes)
+        if unreached and time.monotonic() >= deadline and not self._warned:
+            self._warned = True
+            log.warning(
+                "The epoch ended before %s of its %s paths were probed. Raise interval_s or "
+                "blackbox.concurrency, or lower the budget or blackbox.packets.",
+                unreached,
+                len(probes),
+            )
         now = time.time()
         rows = [probe.row(now) for probe in probes if probe.delays_ms]
         exporters: dict[str, str | None] = {p.source: p.problem for p in probes if p.problem}

@@ -94,7 +94,6 @@ class Config(_Table):
     groups: File | None = None
     history: File | None = None
     level: float = Field(0.9, gt=0, lt=1)
-    seed: int = Field(0, ge=0)
 
     token_file: File | None = None
     allowed_hosts: list[str] = []

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import io
 import logging
 import math
 from collections.abc import Collection
 from time import perf_counter, time
-from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -16,13 +13,16 @@ from netkrig.errors import InputError
 from netkrig.formats.measurements import read_measurements
 from netkrig.kriging.estimate import Estimate
 from netkrig.monitor.core import MonitorCore
+from netkrig.network.budget import resolve_budget
 from netkrig.network.epochs import split_epochs
-from netkrig.network.types import Pair
+from netkrig.network.types import Ints, Pair
 from netkrig.service.inputs import Inputs
+from netkrig.service.outages import Outages
 from netkrig.service.rows import Row, locate
+from netkrig.service.snapshot import Snapshot
 from netkrig.service.store import Store
 from netkrig.service.timeline import Timeline
-from netkrig.service.view import Trail, View, settle
+from netkrig.service.view import Trail, View, settle, site_summaries
 
 log = logging.getLogger(__name__)
 
@@ -38,13 +38,16 @@ class DurableMonitor:
     """Only one thread may call its methods. Any thread may read `plan`, `view` and `trail`.
 
     A snapshot holds the state from before an epoch and is saved after it. A restart therefore
-    always has an epoch to run again, and comes back with the estimates that it had.
+    always has an epoch to run again, and comes back with estimates at once.
     """
 
     def __init__(self, inputs: Inputs, store: Store) -> None:
         self._inputs, self._store = inputs, store
         self._monitor = self._new_monitor(inputs)
         self._timeline = Timeline(inputs.network.paths, inputs.config)
+        self._outages = Outages(inputs.network.paths, inputs.config.metric)
+        self._rechecks: Ints = np.zeros(0, np.int64)
+        self._notes: tuple[str, ...] = ()
         self._epoch = self._last_row = 0
         self._unsaved_epochs, self._unsaved_s = 0, math.inf
         self.learned = 0
@@ -52,7 +55,7 @@ class DurableMonitor:
         self.trail = Trail(inputs.network.paths)
         self.view: View | None = None
         self._resume()
-        self.plan: list[Pair] = self._monitor.next_paths()
+        self.plan = self._next_plan()
 
     @property
     def heard(self) -> float:
@@ -69,8 +72,11 @@ class DurableMonitor:
         """Run an epoch on the rows stored since the last one. `silent` sites run no probes."""
         due = self._unsaved_epochs >= _SNAPSHOT_EPOCHS or self._unsaved_s > _SNAPSHOT_WORK_S
         before, snapshot = self._epoch, self._snapshot() if due else None
+        if due:
+            # Working these out takes a good part of an epoch's time, and they seldom change.
+            self._notes = self._monitor.notes
         view = self._take(self._store.rows(self._last_row, _MOST_ROWS), now, silent)
-        self.plan = self._monitor.next_paths()
+        self.plan = self._next_plan()
         self.view = view
         mean = view.mean.value, view.mean.low, view.mean.high
         run = self._store.record(now, self._last_row, self._timeline.clock, mean, view.alerts)
@@ -83,45 +89,46 @@ class DurableMonitor:
         """Take a new network and settings, and keep what has been learned; or change nothing."""
         monitor = self._new_monitor(inputs)
         monitor.restore(self._monitor.snapshot())
-        self.plan = monitor.next_paths()
         paths = inputs.network.paths
         if paths != self.trail.paths:
             self.trail = Trail(paths)
         self._timeline = Timeline(paths, inputs.config, self._timeline.state())
-        self._inputs, self._monitor = inputs, monitor
+        self._outages = Outages(paths, inputs.config.metric, self._outages.down)
+        self._inputs, self._monitor, self._notes = inputs, monitor, monitor.notes
+        self.plan = self._next_plan()
         self.save_soon()
         if estimate := monitor.estimate:
-            self.view = self._show(estimate, 0, [], ())
+            self.view = self._show(estimate)
 
     @staticmethod
     def _new_monitor(inputs: Inputs) -> MonitorCore:
         config = inputs.config
-        return MonitorCore(
-            inputs.network,
-            config.budget,
-            metric=config.metric,
-            level=config.level,
-            seed=config.seed,
-        )
+        return MonitorCore(inputs.network, config.budget, metric=config.metric, level=config.level)
+
+    def _next_plan(self) -> list[Pair]:
+        paths = self._inputs.network.paths
+        budget = resolve_budget(self._inputs.config.budget, len(paths))
+        self._rechecks = self._outages.rechecks(budget if budget < len(paths) else 1)
+        self._monitor.budget = budget - len(self._rechecks)
+        return list(dict.fromkeys(self._monitor.next_paths() + paths.pairs(self._rechecks)))
 
     def _take(self, numbered: list[tuple[int, Row]], now: float, silent: Collection[str]) -> View:
         started = perf_counter()
         rows = [row for _, row in numbered]
         # First of all, so that rows on which the monitor fails are not tried for ever.
         self._last_row = numbered[-1][0] if numbered else self._last_row
+        self._outages.asked(self._rechecks)
+        self._rechecks = self._rechecks[:0]
+        lost = locate([row for row in rows if row.loss == 1], self._inputs.network.paths)
         for epoch in self._timeline.cut(rows, now):
+            self._outages.observe(epoch, lost)
             estimate = self._monitor.step(epoch)
-        paths = self._inputs.network.paths
-        lost = locate([row for row in rows if row.loss == 1], paths)
-        down = paths.pairs(np.intersect1d(lost, epoch.index[np.isnan(epoch.values)]))
-        view = self._show(estimate, len(epoch.index), down, silent)
+        view = self._show(estimate, len(epoch.index), silent)
         self._unsaved_epochs += 1
         self._unsaved_s += perf_counter() - started
         return view
 
-    def _show(
-        self, estimate: Estimate, probed: int, down: list[Pair], silent: Collection[str]
-    ) -> View:
+    def _show(self, estimate: Estimate, probed: int = 0, silent: Collection[str] = ()) -> View:
         paths = estimate.network.paths
         unprobed = np.isin(paths.ends()[0], paths.numbers(silent)) if silent else None
         estimate = settle(estimate, unprobed)
@@ -130,21 +137,17 @@ class DurableMonitor:
             estimate,
             estimate.mean(),
             {name: estimate.contrast(group) for name, group in self._inputs.groups.items()},
+            site_summaries(estimate),
             answered=self._timeline.answered,
             probed=probed or (self.view.probed if self.view else 0),
-            down=list(dict.fromkeys(estimate.down + down)),
+            down=list(dict.fromkeys(estimate.down + self._outages.down)),
             coverage=self._monitor.coverage,
-            notes=tuple(dict.fromkeys(estimate.notes + self._monitor.notes)),
+            notes=tuple(dict.fromkeys(estimate.notes + self._notes)),
         )
 
     def _snapshot(self) -> bytes:
-        arrays: dict[str, Any] = {
-            f"monitor.{name}": array for name, array in self._monitor.snapshot().items()
-        }
-        arrays |= {"timeline": self._timeline.state(), "last_row": self._last_row}
-        buffer = io.BytesIO()
-        np.savez(buffer, round_trip=self._inputs.config.round_trip, **arrays)
-        return buffer.getvalue()
+        state = self._monitor.snapshot(), self._timeline.state(), self._outages.down
+        return Snapshot(*state, self._last_row, self._inputs.config.round_trip).pack()
 
     def _resume(self) -> None:
         if not self._restore():
@@ -154,30 +157,35 @@ class DurableMonitor:
             self._last_row = runs.pop(0).last_row
         for run in runs:
             rows = self._store.rows(self._last_row, _MOST_ROWS, until=run.last_row)
-            self.view = self._take(rows, run.ran, ())
-            self._epoch = run.id
+            try:
+                self.view = self._take(rows, run.ran, ())
+            except Exception:
+                # Or else the rows that once failed an epoch would fail every start.
+                log.exception("A stored epoch cannot be run again, and is left out.")
+            self._epoch, self._last_row = run.id, run.last_row
 
     def _restore(self) -> bool:
         saved = self._store.load_snapshot()
         if saved is None:
             return False
-        inputs, monitor = self._inputs, self._new_monitor(self._inputs)
+        config, paths = self._inputs.config, self._inputs.network.paths
+        monitor = self._new_monitor(self._inputs)
         try:
-            arrays = dict(np.load(io.BytesIO(saved[1]), allow_pickle=False))
-            round_trip = bool(arrays.pop("round_trip"))
-            timeline = Timeline(inputs.network.paths, inputs.config, arrays.pop("timeline"))
-            last_row = int(arrays.pop("last_row"))
-            if round_trip == inputs.config.round_trip:
-                monitor.restore({name.removeprefix("monitor."): a for name, a in arrays.items()})
-        except (ValueError, LookupError, EOFError, BadZipFile) as error:
+            snapshot = Snapshot.unpack(saved[1])
+            if snapshot.round_trip == config.round_trip:
+                monitor.restore(snapshot.monitor)
+        except (ValueError, LookupError) as error:
             log.warning("The saved model is not used; learning from the stored rows. %s", error)
             return False
-        if round_trip != inputs.config.round_trip:
+        if snapshot.round_trip != config.round_trip:
+            kind = "round trips" if snapshot.round_trip else "one-way paths"
             raise InputError(
-                f"{inputs.config.database} holds {'round trips' if round_trip else 'one-way paths'}"
-                ", and the config asks for the other kind. Name a new database."
+                f"{config.database} holds {kind}, and the config asks for the other kind. "
+                "Name a new database."
             )
-        self._monitor, self._timeline, self._last_row = monitor, timeline, last_row
+        self._monitor, self._last_row = monitor, snapshot.last_row
+        self._timeline = Timeline(paths, config, snapshot.timeline)
+        self._outages = Outages(paths, config.metric, snapshot.down)
         self._epoch = self.learned = saved[0]
         return True
 
@@ -194,4 +202,4 @@ class DurableMonitor:
         self._monitor.learn(epochs)
         if estimate := self._monitor.estimate:
             self._timeline = Timeline(paths, config, np.full(4, min(epochs[-1].time or 0, time())))
-            self.view = self._show(estimate, 0, [], ())
+            self.view = self._show(estimate)

@@ -86,7 +86,7 @@ class Engine:
                 return
             if self._files and (self._files.changed() or self._reload_asked):
                 self.reload()
-            if wait <= _POLL_S:
+            if wait <= _POLL_S or self._has_first_rows():
                 started = time.monotonic()
                 self.epoch()
 
@@ -128,6 +128,12 @@ class Engine:
         self.exporters = {}
         self.problems.pop("reload", None)
         log.info("Reloaded: %s paths, %s an epoch.", len(inputs.network.paths), len(self.plan))
+
+    def _has_first_rows(self) -> bool:
+        """Say whether there are rows and no estimates yet. Those need not wait for the interval."""
+        with suppress(StorageError):
+            return self.view(time.time()) is None and self.monitor.has_rows()
+        return False
 
     def _probe(self) -> None:
         prober, interval_s = self.inputs.prober, self.inputs.config.interval_s

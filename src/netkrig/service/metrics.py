@@ -34,12 +34,10 @@ class EngineCollector(Collector):
         reloaded = "reload" not in engine.problems
         yield _one("has_data", "1 once a probe has been answered.", has_data)
         yield _one("paths", "Paths in the network.", len(inputs.network.paths))
-        yield _one("planned_paths", "Paths in the current plan.", len(engine.plan))
         yield _one("interval_seconds", "The length of an epoch.", inputs.config.interval_s)
         yield _one(
             "epoch_duration_seconds", "Time taken to compute the last epoch.", engine.epoch_s
         )
-        yield _one("database_bytes", "Bytes in use in the database.", engine.store.database.used())
         yield _one("healthy", "0 while writes or epochs fail.", not faults(engine, reload=False))
         yield _one("config_last_reload_successful", "0 if changed files were refused.", reloaded)
         yield CounterMetricFamily("netkrig_epochs", "Epochs run.", engine.counts["epochs"])
@@ -64,7 +62,7 @@ def _quality(view: View, now: float) -> Iterator[Metric]:
     yield _one("data_age_seconds", "Age of the newest answered probe.", now - view.answered)
     yield _one("probed_paths", "Paths probed in the last epoch that had any.", view.probed)
     yield _one("stale_paths", "Paths whose estimates are stale.", estimate.stale.sum())
-    yield _one("down_paths", "Paths that lost every packet in the last epoch.", len(view.down))
+    yield _one("down_paths", "Paths that lost every packet when last probed.", len(view.down))
     yield _one(
         "interval_level_ratio", "Share of values that intervals should hold.", estimate.level
     )

@@ -96,6 +96,8 @@ def _row(item: object, metric: Metric, round_trip: bool, now: float) -> Row:
         raise InputError(f"{COLUMN[metric]} is missing. Give a number, or null for no reply.")
     # A one-way delay can be negative when the clocks disagree. A round trip cannot.
     delay = _number(item, "delay_ms", 0 if round_trip else -_LONGEST_MS, _LONGEST_MS, float)
+    if repr(item.get("delay_ms")) == "-1":
+        raise InputError("delay_ms is -1. Give null for no reply, or -1.0 if that is the delay.")
     loss = _number(item, "loss", 0, 1, float)
     sent = _number(item, "sent", 1, 10**12, int)
     return Row(_time(item.get("time"), now), src, dst, delay, loss, sent)

@@ -133,8 +133,10 @@ class Store:
             ORDER BY id {"DESC" if newest else "ASC"} LIMIT :limit"""
         shelves = shelves[::-1] if newest else shelves
         found: list[Any] = []
+        # All that a query finds is sorted, so it starts with few shelves in case they are enough.
+        count = 1
         while shelves and len(found) < limit:
-            some, shelves = shelves[:32], shelves[32:]
+            some, shelves, count = shelves[:count], shelves[count:], min(2 * count, 64)
             values = {"src": src, "dst": dst, "after": after, "limit": limit - len(found)}
             found += self._read(query, values | {"shelves": json.dumps(list(some))})
         return _numbered(found)

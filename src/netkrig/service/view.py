@@ -39,17 +39,33 @@ def settle(estimate: Estimate, stale: Flags | None = None) -> Estimate:
     return replace(estimate, posterior=_Settled(block, estimate.posterior))
 
 
+def site_summaries(estimate: Estimate) -> dict[str, tuple[float, float]]:
+    """Return for each site the mean of the paths that start or end there, and the share stale."""
+    paths = estimate.network.paths
+    ends = paths.ends()
+
+    def total(weights: Floats | Flags | None) -> Floats:
+        sums = (np.bincount(end, weights, len(paths.nodes))[paths.endpoints] for end in ends)
+        return np.add(*sums)
+
+    count = total(None)
+    means, stale = total(estimate.values) / count, total(estimate.stale) / count
+    names = (paths.nodes[node] for node in paths.endpoints)
+    return dict(zip(names, zip(means.tolist(), stale.tolist(), strict=True), strict=True))
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     estimate: Estimate
     mean: Summary
     groups: dict[str, Summary]
+    sites: dict[str, tuple[float, float]]
     answered: float
     """The time of the newest measurement that had a reply."""
     probed: int
     """The paths probed in the last epoch that had any."""
     down: list[Pair]
-    """The paths that lost every packet in this epoch."""
+    """The paths that lost every packet when they were last probed."""
     coverage: float
     notes: tuple[str, ...]
 
@@ -58,25 +74,11 @@ class View:
         return [AlertRecord.of(alert) for alert in self.estimate.alerts]
 
     @cached_property
-    def sites(self) -> dict[str, tuple[float, float]]:
-        """For each site: the mean of the paths that start or end there, and the share stale."""
-        paths = self.estimate.network.paths
-        ends = paths.ends()
-
-        def total(weights: Floats | Flags | None) -> Floats:
-            sums = (np.bincount(end, weights, len(paths.nodes))[paths.endpoints] for end in ends)
-            return np.add(*sums)
-
-        count = total(None)
-        means, stale = total(self.estimate.values) / count, total(self.estimate.stale) / count
-        names = (paths.nodes[node] for node in paths.endpoints)
-        return dict(zip(names, zip(means.tolist(), stale.tolist(), strict=True), strict=True))
-
-    @cached_property
     def outdated(self) -> View:
         """The same view with every path stale."""
         everything = np.ones(len(self.estimate.network.paths), bool)
-        return replace(self, estimate=settle(self.estimate, everything))
+        sites = {site: (mean, 1.0) for site, (mean, _) in self.sites.items()}
+        return replace(self, estimate=settle(self.estimate, everything), sites=sites)
 
 
 class Trail:
