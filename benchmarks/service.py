@@ -150,6 +150,9 @@ def run_epochs(
                 f"most {max(recent):5.0f} MB, {pace:.2f} s an epoch",
                 flush=True,
             )
+    settled = np.array(memory[epochs // 5 :])
+    slope = np.polyfit(np.arange(len(settled)), settled, 1)[0]
+    print(f"  After the first fifth, memory changes by {1000 * slope:+.1f} MB in 1,000 epochs.")
 
 
 def flood(client: httpx.Client, network: netkrig.Network, batches: int, size: int) -> None:

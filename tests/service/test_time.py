@@ -8,19 +8,21 @@ from serving import Service, configure, every_pair
 
 from netkrig.network.network import Network
 from netkrig.service.config import read_config
-from netkrig.service.rows import Row
+from netkrig.service.rows import Columns, Row
 from netkrig.service.timeline import Timeline
 
 NOW = 1.8e9
+PATHS = Network.from_endpoints([*"abc"]).paths
 
 
 @pytest.fixture
 def timeline(tmp_path):
-    return Timeline(Network.from_endpoints("abc").paths, read_config(configure(tmp_path)))
+    return Timeline(PATHS, read_config(configure(tmp_path)))
 
 
-def cut(timeline, now, *rows):
-    epochs = timeline.cut([Row(NOW + at, *pair, value) for at, pair, value in rows], NOW + now)
+def cut(timeline, now, *probes):
+    rows = [Row(NOW + at, *pair, value) for at, pair, value in probes]
+    epochs = timeline.cut(Columns.of([rows], PATHS), NOW + now)
     return [(epoch.time - NOW, epoch.values.tolist()) for epoch in epochs]
 
 

@@ -18,7 +18,6 @@ from netkrig.network.epochs import split_epochs
 from netkrig.network.types import Ints, Pair
 from netkrig.service.inputs import Inputs
 from netkrig.service.outages import Outages
-from netkrig.service.rows import Row, locate
 from netkrig.service.snapshot import Snapshot
 from netkrig.service.store import Store
 from netkrig.service.timeline import Timeline
@@ -26,7 +25,7 @@ from netkrig.service.view import Trail, View, settle, site_summaries
 
 log = logging.getLogger(__name__)
 
-_MOST_ROWS = 250_000
+_MOST_ROWS = 1_000_000
 """The most rows taken into memory for one run."""
 _SNAPSHOT_EPOCHS = 20
 _SNAPSHOT_WORK_S = 10.0
@@ -63,7 +62,7 @@ class DurableMonitor:
         return self._timeline.heard
 
     def has_rows(self) -> bool:
-        return bool(self._store.rows(self._last_row, 1))
+        return self._store.last_row() > self._last_row
 
     def save_soon(self) -> None:
         self._unsaved_s = math.inf
@@ -75,12 +74,13 @@ class DurableMonitor:
         if due:
             # Working these out takes a good part of an epoch's time, and they seldom change.
             self._notes = self._monitor.notes
-        view = self._take(self._store.rows(self._last_row, _MOST_ROWS), now, silent)
+        view = self._take(min(self._store.last_row(), self._last_row + _MOST_ROWS), now, silent)
         self.plan = self._next_plan()
         self.view = view
         mean = view.mean.value, view.mean.low, view.mean.high
-        run = self._store.record(now, self._last_row, self._timeline.clock, mean, view.alerts)
-        self._epoch = run.id
+        self._epoch = self._store.record(
+            now, self._last_row, self._timeline.clock, mean, view.alerts
+        )
         if snapshot:
             self._store.save_snapshot(before, snapshot)
             self.learned, self._unsaved_epochs, self._unsaved_s = before, 0, 0.0
@@ -112,14 +112,14 @@ class DurableMonitor:
         self._monitor.budget = budget - len(self._rechecks)
         return list(dict.fromkeys(self._monitor.next_paths() + paths.pairs(self._rechecks)))
 
-    def _take(self, numbered: list[tuple[int, Row]], now: float, silent: Collection[str]) -> View:
+    def _take(self, last_row: int, now: float, silent: Collection[str]) -> View:
         started = perf_counter()
-        rows = [row for _, row in numbered]
+        rows = self._store.columns(self._last_row, last_row, self._inputs.network.paths)
         # First of all, so that rows on which the monitor fails are not tried for ever.
-        self._last_row = numbered[-1][0] if numbered else self._last_row
+        self._last_row = max(last_row, self._last_row)
         self._outages.asked(self._rechecks)
         self._rechecks = self._rechecks[:0]
-        lost = locate([row for row in rows if row.loss == 1], self._inputs.network.paths)
+        lost = rows.path[rows.loss == 1]
         for epoch in self._timeline.cut(rows, now):
             self._outages.observe(epoch, lost)
             estimate = self._monitor.step(epoch)
@@ -156,13 +156,12 @@ class DurableMonitor:
         if len(runs) > _MOST_REPLAYED:
             self._last_row = runs.pop(0).last_row
         for run in runs:
-            rows = self._store.rows(self._last_row, _MOST_ROWS, until=run.last_row)
             try:
-                self.view = self._take(rows, run.ran, ())
+                self.view = self._take(run.last_row, run.ran, ())
             except Exception:
                 # Or else the rows that once failed an epoch would fail every start.
                 log.exception("A stored epoch cannot be run again, and is left out.")
-            self._epoch, self._last_row = run.id, run.last_row
+            self._epoch = run.id
 
     def _restore(self) -> bool:
         saved = self._store.load_snapshot()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from netkrig.errors import InputError, suggest
 from netkrig.network.paths import Paths
-from netkrig.network.types import Ints, Metric
+from netkrig.network.types import Floats, Ints, Metric
 
 COLUMN = {"delay": "delay_ms", "loss": "loss"}
 """The field that holds each metric."""
@@ -34,6 +34,27 @@ class Row(NamedTuple):
 
 
 _FIELDS = frozenset(Row._fields)
+
+
+class Columns(NamedTuple):
+    """Rows as arrays, with NaN for None."""
+
+    path: Ints
+    """The position of each row's path, or -1 if the network does not have it."""
+    time: Floats
+    delay_ms: Floats
+    loss: Floats
+    sent: Floats
+
+    @classmethod
+    def of(cls, parts: Iterable[Sequence[tuple[Any, ...]]], paths: Paths) -> Columns:
+        """Take rows a part at a time, so that a backlog is never all in memory as objects."""
+        arrays = [(np.zeros(0, np.int64), *np.zeros((4, 0)))]
+        for part in filter(None, parts):
+            time, src, dst, *values = zip(*part, strict=True)
+            found = paths.locate(paths.numbers(src), paths.numbers(dst))
+            arrays.append((found, *np.array([time, *values], float)))
+        return cls._make(map(np.concatenate, zip(*arrays, strict=True)))
 
 
 class Batch(NamedTuple):
@@ -70,17 +91,12 @@ def parse_batch(body: bytes, paths: Paths, metric: Metric, now: float) -> Batch:
             if len(problems) == _MOST_PROBLEMS:
                 break
     good, numbers = list(rows.values()), list(rows)
-    for at in np.flatnonzero(locate(good, paths) < 0)[:_MOST_PROBLEMS]:
+    src, dst = paths.numbers(row.src for row in good), paths.numbers(row.dst for row in good)
+    for at in np.flatnonzero(paths.locate(src, dst) < 0)[:_MOST_PROBLEMS]:
         problems[numbers[at]] = paths.why_missing(good[at].src[:200], good[at].dst[:200])
     if problems:
         raise BadBatch(dict(sorted(problems.items())[:_MOST_PROBLEMS]))
     return Batch(body, good, all(item.get("time") is not None for item in items))
-
-
-def locate(rows: list[Row], paths: Paths) -> Ints:
-    """Return the position of each row's path, or -1 if the network does not have it."""
-    src, dst = paths.numbers(row.src for row in rows), paths.numbers(row.dst for row in rows)
-    return paths.locate(src, dst)
 
 
 def _row(item: object, metric: Metric, round_trip: bool, now: float) -> Row:
@@ -96,7 +112,7 @@ def _row(item: object, metric: Metric, round_trip: bool, now: float) -> Row:
         raise InputError(f"{COLUMN[metric]} is missing. Give a number, or null for no reply.")
     # A one-way delay can be negative when the clocks disagree. A round trip cannot.
     delay = _number(item, "delay_ms", 0 if round_trip else -_LONGEST_MS, _LONGEST_MS, float)
-    if repr(item.get("delay_ms")) == "-1":
+    if delay == -1 and isinstance(item["delay_ms"], int):
         raise InputError("delay_ms is -1. Give null for no reply, or -1.0 if that is the delay.")
     loss = _number(item, "loss", 0, 1, float)
     sent = _number(item, "sent", 1, 10**12, int)

@@ -56,6 +56,8 @@ def _run(engine: Engine, listener: socket.socket) -> None:
     sys.setswitchinterval(0.0005)
     # What start-up made stays for good. Spare every later collection the walk through it.
     gc.freeze()
+    # A batch or a page is thousands of objects that are soon gone, and need no collection.
+    gc.set_threshold(20_000)
     config = uvicorn.Config(
         create_app(engine),
         log_config=None,

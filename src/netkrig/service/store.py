@@ -5,16 +5,16 @@ from __future__ import annotations
 import hashlib
 import json
 import sqlite3
-from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 from netkrig.errors import InputError
 from netkrig.kriging.estimate import Alert
+from netkrig.network.paths import Paths
 from netkrig.network.types import Metric
 from netkrig.service.database import SHELF_BITS, Database
-from netkrig.service.rows import Batch, Row
+from netkrig.service.rows import Batch, Columns, Row
 
 RETRY_S = 30.0
 """How soon a prober is taken to retry a batch."""
@@ -22,8 +22,8 @@ RETRY_S = 30.0
 _COLUMNS = ", ".join(Row._fields)
 _KEY_LIFE_S = 86_400
 _ROWS_A_STATEMENT = 1000
+_ROWS_A_READ = 4000
 _SNAPSHOT_PART = 16 << 20
-_LAST_ID = (1 << 63) - 1
 
 
 class Receipt(NamedTuple):
@@ -89,11 +89,11 @@ class Store:
 
     def add(self, rows: Sequence[Row], now: float, receipt: Receipt | None = None) -> int:
         """Store the rows durably, and return how many were not there already."""
-        seen: Counter[Row] = Counter()
+        seen: dict[Row, int] = {}
         records = []
         for row in rows:
-            records.append((*row, seen[row]))
-            seen[row] += 1
+            twin = seen[row] = seen.get(row, -1) + 1
+            records.append((*row, twin))
         with self.database.writing() as db:
             if receipt and not _is_new(db, receipt, now):
                 return 0
@@ -113,19 +113,29 @@ class Store:
             update = "UPDATE receipts SET expires = max(expires, ?) WHERE expires > ?"
             db.execute(update, (now + RETRY_S, stopped))
 
-    def rows(self, after: int, limit: int, until: int = _LAST_ID) -> list[tuple[int, Row]]:
-        """Return numbered rows in the order in which they arrived."""
-        query = f"SELECT id, {_COLUMNS} FROM measurements WHERE id > ? AND id <= ? ORDER BY id"
-        return _numbered(self._read(f"{query} LIMIT ?", (after, until, limit)))
+    def last_row(self) -> int:
+        """Return the number of the newest row. Numbers only rise, in the order of arrival."""
+        return self._read("SELECT max(id) FROM measurements")[0][0] or 0
+
+    def rows(self, after: int, limit: int) -> list[tuple[int, Row]]:
+        """Return the first rows after the one numbered `after`, with their numbers."""
+        query = f"SELECT id, {_COLUMNS} FROM measurements WHERE id > ? ORDER BY id LIMIT ?"
+        return _numbered(self._read(query, (after, limit)))
+
+    def columns(self, after: int, until: int, paths: Paths) -> Columns:
+        """Return the rows after the one numbered `after`, up to the one numbered `until`."""
+        query = f"SELECT {_COLUMNS} FROM measurements WHERE id > ? AND id <= ? ORDER BY id"
+        starts = range(after, until, _ROWS_A_READ)
+        parts = (self._read(query, (at, min(at + _ROWS_A_READ, until))) for at in starts)
+        return Columns.of(parts, paths)
 
     def rows_between(
         self, src: str | None, dst: str | None, after: int, limit: int, *, newest: bool = False
     ) -> list[tuple[int, Row]]:
         """Return the first rows, or the newest, that have these ends. None is any end."""
         ends = [f"{end} = :{end}" for end, name in (("src", src), ("dst", dst)) if name is not None]
-        span = "SELECT (SELECT min(id) FROM measurements), (SELECT max(id) FROM measurements)"
-        first, last = (number or 0 for number in self._read(span)[0])
-        shelves = range(max(first, after) >> SHELF_BITS, (last >> SHELF_BITS) + 1)
+        first = max(self._read("SELECT min(id) FROM measurements")[0][0] or 0, after)
+        shelves = range(first >> SHELF_BITS, (self.last_row() >> SHELF_BITS) + 1)
         query = f"""
             SELECT id, {_COLUMNS} FROM measurements INDEXED BY measurements_by_path
             WHERE id >> {SHELF_BITS} IN (SELECT value FROM json_each(:shelves))
@@ -150,8 +160,11 @@ class Store:
         time: float,
         mean: Sequence[float],
         alerts: list[AlertRecord],
-    ) -> Run:
-        """Note an epoch, its mean with bounds, and its alerts. Alerts not among them resolve."""
+    ) -> int:
+        """Note an epoch, its mean with bounds, and its alerts. Return its number.
+
+        Alerts that are not among them resolve.
+        """
         with self.database.writing() as db:
             db.execute("UPDATE alerts SET resolved = ? WHERE resolved IS NULL", (time,))
             db.executemany(
@@ -163,7 +176,7 @@ class Store:
             )
             values = (ran, last_row, self._metric, time, *map(float, mean))
             added = db.execute("INSERT INTO epochs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values)
-            return Run(added.lastrowid or 0, ran, last_row)
+            return added.lastrowid or 0
 
     def runs(self, after: int, limit: int) -> list[Run]:
         """Return the last `limit` epochs after the one numbered `after`, oldest first."""

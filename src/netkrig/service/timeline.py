@@ -10,7 +10,7 @@ from netkrig.network.epochs import Epoch, merge_repeats
 from netkrig.network.paths import Paths
 from netkrig.network.types import Floats, Ints
 from netkrig.service.config import Config
-from netkrig.service.rows import COLUMN, Row, locate
+from netkrig.service.rows import COLUMN, Columns
 
 _MOST_EPOCHS = 100
 """A longer backlog is cut into longer epochs, so that catching up takes a bounded time."""
@@ -34,16 +34,14 @@ class Timeline:
     def state(self) -> Floats:
         return np.array([self.clock, self._ran, self.answered, self.heard])
 
-    def cut(self, rows: list[Row], now: float) -> list[Epoch]:
+    def cut(self, rows: Columns, now: float) -> list[Epoch]:
         """Return the epochs of the rows that have come by `now`: one, unless they are a backlog."""
         if now < self._ran - self._config.interval_s:
             # The machine's clock has been set back, so no earlier time can outrank a new one.
             self._latest[:], self.answered = -math.inf, min(self.answered, now)
         metric = self._config.metric
-        index = locate(rows, self._paths)
-        times = np.minimum([row.time for row in rows], now)
-        values = np.array([getattr(row, COLUMN[metric]) for row in rows], dtype=float)
-        sent = np.array([row.sent for row in rows], dtype=float)
+        index, times, sent = rows.path, np.minimum(rows.time, now), rows.sent
+        values = getattr(rows, COLUMN[metric])
         usable = self._usable(index, times)
         epochs = []
         for part in self._rounds(usable, times[usable]):
@@ -51,7 +49,7 @@ class Timeline:
             self._advance(newest, now)
             epochs.append(merge_repeats(self.clock, index[part], values[part], metric, sent[part]))
         self.answered = times[usable][np.isfinite(values[usable])].max(initial=self.answered)
-        self.heard = now if rows else self.heard
+        self.heard = now if len(index) else self.heard
         return epochs
 
     def _usable(self, index: Ints, times: Floats) -> Ints:
