@@ -28,8 +28,9 @@ TIDE_SD, TIDE_EPOCHS = 0.2, 2.0
 CARRIED = 0.5
 """Probes are not a fair sample, so only this share of their tide is ascribed to other paths, and
 a correction is only known to within this share of its size."""
-
 SWELL_WORTH, SWELL_EPOCHS, SWELL_PRIOR = 3000.0, 60.0, 100.0
+"""Like `EPOCH_WORTH`, `EPOCHS` and `PRIOR_ERRORS`, for swells, which are rarer."""
+
 _SMOOTH = 0.75
 _BINS_MERGED = 2 * np.sqrt(np.pi) * _SMOOTH
 _BINS, _BINS_PER_OCTAVE = 128, 2
@@ -58,7 +59,12 @@ class Averaging:
         self._tides = np.zeros((2, 3 * int(EPOCHS)))
 
     def parts(self) -> Parts:
-        arrays = {"sums": self._sums, "absolute": self._absolute, "tides": self._tides, "swells": self._swells}
+        arrays = {
+            "sums": self._sums,
+            "absolute": self._absolute,
+            "tides": self._tides,
+            "swells": self._swells,
+        }
         return {name: (None, array) for name, array in arrays.items()}
 
     def record(self, errors: Floats, spreads: Floats) -> None:

@@ -18,9 +18,9 @@ FEW = 200
 GROWTH = 1.15
 """Then a new fit waits for them to grow by this factor, and beyond `MOST_FITTED` to double."""
 MOST_FITTED = 20_000
-KRIGED_WORK, FIRST_KRIGED_WORK = 2e7, 2e9
-"""Exact kriging is used up to this much work. The first fit may take longer, since under a fixed
-plan it is the only one."""
+KRIGED_WORK, RARE_KRIGED_WORK = 2e7, 2e9
+"""Exact kriging is used up to this much work. The second limit is for the first fit and for a
+fixed plan, whose fits are rare."""
 _ONE_SD = 0.6827
 
 
@@ -29,7 +29,7 @@ class Baseline:
 
     def __init__(self, model: Model, metric: Metric, seed: int) -> None:
         self._model, self._metric, self._seed = model, metric, seed
-        self._fitted_on = 0
+        self._fitted_on = self._fitted_at = 0
         self.guess = np.zeros(len(model.effects.src), np.float32)
         self.variance = np.ones(len(self.guess), np.float32)
 
@@ -37,18 +37,22 @@ class Baseline:
     def ready(self) -> bool:
         return self._fitted_on > 0
 
-    def refresh(self) -> None:
+    def refresh(self, epochs: int) -> None:
         """Bring the guesses up to date, if enough has been learned to be worth it."""
         started, network = self._model.own.started, self._model.effects.network
         count, before = np.count_nonzero(started), self._fitted_on
         growth = 1 if count <= FEW else GROWTH if before < MOST_FITTED else 2
-        if count <= growth * before or count == len(started):
+        grown = count > growth * before
+        # The levels themselves settle as their paths are seen again.
+        settled = before and epochs >= 2 * self._fitted_at
+        if not (grown or settled) or count == len(started):
             return
         seen = np.flatnonzero(started)
         routed = seen[network.routing.routed(seen)]
         if len(routed):
             work = len(routed) * (len(started) + len(routed) * len(network.links) / 10)
-            exact = len(routed) < 50 or work < (KRIGED_WORK if before else FIRST_KRIGED_WORK)
+            growing = count > GROWTH * before > 0
+            exact = len(routed) < 50 or work < (KRIGED_WORK if growing else RARE_KRIGED_WORK)
             (self._by_kriging if exact else self._by_link_sums)(routed)
             blind = network.routing.unknown
             if not started[blind].all():
@@ -56,7 +60,7 @@ class Baseline:
         else:
             self._by_coordinates(seen, list(network.paths.blocks()))
         np.maximum(self.variance, np.float32(1e-5 * self._model.typical) ** 2, out=self.variance)
-        self._fitted_on = count
+        self._fitted_on, self._fitted_at = count, max(epochs, 1)
 
     def _levels(self, seen: Ints) -> Floats:
         return self._model.own.table[LEVEL, seen].astype(float)

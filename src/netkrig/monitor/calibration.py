@@ -20,9 +20,8 @@ PRIOR = 10.0
 """How many errors the model's own view counts for."""
 BAND, BANDS = 100, 6
 """The fewest errors in a band of spreads, and the most bands."""
-STEP = 0.6
-PATIENCE = 6.0
-"""The expected number of misses over which the aim is corrected."""
+STEP, PATIENCE = 0.6, 6.0
+"""The aim is corrected by this share of its error, once this many misses were due."""
 
 _PRIOR_SCORES = stdtrit(4, (np.arange(200) + 0.5) / 200)
 

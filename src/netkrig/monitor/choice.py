@@ -13,12 +13,12 @@ from netkrig.network.types import Floats, Ints
 
 ROTATION = 0.15
 """The share of the budget that goes round all paths in a random order."""
-ROUNDS = 40
-POOL = 4000
-SHARED = 0.5
-COVER = 1.0
-COVERPOW = 3.0
-RARE = 0.25
+ROUNDS, POOL = 40, 4000
+"""The other probes are picked in at most this many batches, from about this many candidates."""
+SHARED_WORTH = 0.5
+"""The share of a probe's modelled worth to other paths that is believed."""
+URGENCY_POWER, RARITY_POWER = 3.0, 0.25
+"""An effect's urgency grows with its wait, and falls with its number of paths, by these powers."""
 
 
 class Outlook(NamedTuple):
@@ -71,14 +71,14 @@ class Chooser:
         return Choice(np.sort(np.concatenate([taken, picked])), rotated)
 
     def _urgency(self, budget: int) -> Floats:
-        """Return what a look at each effect is worth, in usual probes; it grows as it is overdue."""
+        """Return what a look at each effect is worth, in usual probes."""
         load = self._effects.load
         used = load > 0
         per_probe = load[:-1].sum() / len(self._effects.src)
         period = max(2.0, 2 * used.sum() / (budget * per_probe))
-        rarity = np.where(used, np.maximum(load, 1), np.inf) ** -RARE
+        rarity = np.where(used, np.maximum(load, 1), np.inf) ** -RARITY_POWER
         rarity /= np.median(rarity[used])
-        return COVER * rarity * np.minimum(self._unseen_for / period, 4) ** COVERPOW
+        return rarity * np.minimum(self._unseen_for / period, 4) ** URGENCY_POWER
 
     def _fill(self, count: int, outlook: Outlook, taken: Ints, rng: np.random.Generator) -> Ints:
         """Pick `count` more paths greedily, a batch at a time.
@@ -93,7 +93,7 @@ class Chooser:
         urgency = self._urgency(count + len(taken))
         total = outlook.own + effects.apply(shared)
         spread = np.sqrt(total)
-        reach = SHARED * effects.transpose(outlook.chance / (2 * spread))
+        reach = SHARED_WORTH * effects.transpose(outlook.chance / (2 * spread))
         worth = outlook.chance * spread
         usual = worth[_largest(worth, count + len(taken))].min()
         worth += outlook.chance * effects.apply(reach * shared**2) / total

@@ -180,10 +180,11 @@ class MonitorCore:
 
     def _set_scale(self, values: Floats) -> None:
         typical = float(np.median(np.abs(values)) or np.abs(values).mean() or 1)
+        stated_sd: Floats | None = self.network.links.sd_ms
         if self.metric == "loss":
-            typical = 0.01
+            typical, stated_sd = 0.01, None
         for model in (self._tracker.model, self._watch.calm):
-            model.set_scale(typical)
+            model.set_scale(typical, stated_sd)
 
     def _observe(self, epoch: Epoch, *, live: bool, calibrate: bool = True) -> None:
         choice, self._choice, self._estimate = self._choice, None, None
@@ -200,7 +201,7 @@ class MonitorCore:
         self._chooser.record(asked)
         tracker = self._tracker
         if not tracker.model.own.started[epoch.index].all():
-            tracker.baseline.refresh()
+            tracker.baseline.refresh(self._clock.epochs)
         probes = tracker.probes(epoch)
         if len(probes.at) and not tracker.model.typical:
             self._set_scale(probes.values)
@@ -223,7 +224,7 @@ class MonitorCore:
     def _current(self) -> Estimate:
         if self._estimate is None:
             tracker, watch = self._tracker, self._watch
-            tracker.baseline.refresh()
+            tracker.baseline.refresh(self._clock.epochs)
             alerts = [self._alert(case) for case in watch.alerts]
             cut_off = [np.zeros(0, np.int64)] + [
                 case.affected(watch.causes)
@@ -258,7 +259,7 @@ class MonitorCore:
     def _choose(self) -> Choice:
         tracker, clock, budget = self._tracker, self._clock, self.budget
         rng = np.random.default_rng([self._seed, clock.epochs])
-        tracker.baseline.refresh()
+        tracker.baseline.refresh(self._clock.epochs)
         outlook = Outlook(
             own=tracker.own_part(clock.now + 1)[1],
             shared=tracker.model.forecast_shared(clock.now + 1).variance.astype(np.float32),

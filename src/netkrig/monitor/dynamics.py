@@ -13,7 +13,9 @@ SEATS = 512
 MEMORY = 3000.0
 """The sightings over which a candidate's record fades."""
 TEMPER = 0.2
-WEIGHT = 0.25
+"""Sightings are not independent, so their log-likelihood counts for only this share."""
+VARIANCE_POWER = 0.25
+"""Errors are judged in ms, so a track counts by this power of its variance."""
 
 _CANDIDATES = np.array(
     [
@@ -72,8 +74,7 @@ class Contest:
         seen = Sighting(surprise, blur, inflation)
         lesson = self._panel.absorb(columns, clock, dynamics, theirs, seen, floor)
         self._tilt += pooled_step(candidate, lesson, len(_CANDIDATES), 5.0) - 0.02 * self._tilt
-        # Errors are judged in ms, so the tracks that vary most count most.
-        weights = np.exp(WEIGHT * forecast.log_variance[seated])
+        weights = np.exp(VARIANCE_POWER * forecast.log_variance[seated])
         self._record *= np.exp(-min(len(seated) / MEMORY, 0.1))
         self._record += (
             lesson.fit.reshape(len(_CANDIDATES), -1)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from netkrig.kriging import loss
 from netkrig.network.epochs import Epoch, merge_repeats
 from netkrig.network.types import Floats, Ints, Metric
 
@@ -26,7 +27,7 @@ def summarise(epochs: Sequence[Epoch], metric: Metric) -> tuple[Ints, Floats, Fl
     deviation = np.abs(values - merged.values[place])
     if metric == "loss":
         # Most of the scatter comes from counting packets, and the model allows for that apart.
-        middle = -np.log1p(-merged.values)
+        middle = loss.additive(merged.values)
         return merged.index, middle, middle / 2 + 1 / np.maximum(merged.sent, 1), count
     # Square roots resist outliers, and unlike a median are not zero when values are rounded.
     roots = np.bincount(place, np.sqrt(deviation), len(count)) / np.maximum(count - 0.5, 1)

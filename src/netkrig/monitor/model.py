@@ -9,7 +9,7 @@ from scipy import sparse
 
 from netkrig.monitor.attribution import Attribution, attribute
 from netkrig.monitor.dynamics import Contest
-from netkrig.monitor.effects import KINDS, Effects
+from netkrig.monitor.effects import KINDS, LINK, Effects
 from netkrig.monitor.state import Axis, Parts, nested
 from netkrig.monitor.tracks import (
     DOUBT,
@@ -32,8 +32,13 @@ LEAST_SD = 1e-5
 KIND_INERTIA = 5.0
 PATH_INERTIA = 10.0
 NODE_INERTIA = 15.0
-SHARED0 = 0.1
-EV0 = 0.15
+"""How strongly a pooled variance resists one epoch's evidence."""
+EFFECT_SHARE = 0.1
+"""An effect's first variance, as a share of that of a path's own part."""
+BEYOND_LINKS = 0.01
+"""With routes and no history, a path's own first variance as a share of that of its links."""
+STATED_EVIDENCE, PAST_EVIDENCE = 2.0, 0.15
+"""The precision of a log variance that a link's `sd_ms` gives, and that each past value gives."""
 
 
 class Probes(NamedTuple):
@@ -100,11 +105,23 @@ class Model:
         """The size of a usual value; 0 until there has been one."""
         return float(self._typical[0])
 
-    def set_scale(self, typical: float) -> None:
-        """Take the first variances from the size of a usual value."""
+    def set_scale(self, typical: float, stated_sd: Floats | None) -> None:
+        """Take the first variances from the size of a usual value, and the links' stated ones."""
         self._typical[:] = typical
         self._by_path[:] = 2 * np.log(FIRST_SD * typical)
-        self._by_kind[:] = self._by_path + np.log(SHARED0)
+        self._by_kind[:] = self._by_path + np.log(EFFECT_SHARE)
+        hops = self.effects.load[self.effects.links].sum() / len(self.effects.src)
+        if hops >= 1 and (self.effects.network.links.tail >= 0).all():
+            # Few probes cannot show that links explain the paths, so whole routes are trusted.
+            self._by_kind[LINK] = self._by_path[0] - np.log(hops)
+            stated = np.zeros(0, int) if stated_sd is None else np.flatnonzero(stated_sd > 0)
+            if stated_sd is not None and len(stated):
+                log_variance = 2 * np.log(stated_sd[stated])
+                self._by_kind[LINK] = log_variance.mean()
+                self.shared.table[EVIDENCE, stated] = STATED_EVIDENCE
+                self.shared.table[EXCESS, stated] = log_variance - self._by_kind[LINK]
+            self._by_path[:] = self._by_kind[LINK] + np.log(hops * BEYOND_LINKS)
+            self._by_kind[LINK + 1 :] = self._by_path + np.log(EFFECT_SHARE)
 
     def prime(self, index: Ints, median: Floats, spread: Floats, count: Ints) -> None:
         """Start the paths at `index` from the middle and the spread of their history."""
@@ -112,10 +129,10 @@ class Model:
         enough = count >= 3
         if enough.any():
             self._by_path[:] = np.median(log_variance[enough])
-            self._by_kind[:] = self._by_path + np.log(SHARED0)
+            self._by_kind[:] = self._by_path + np.log(EFFECT_SHARE)
         variance = np.exp(np.where(enough, log_variance, self._by_path))
         self.own.start(index, median, variance / np.minimum(count, 5), 0.0)
-        self.own.table[EVIDENCE, index] = np.minimum(EV0 * (count - 1), 1.0) * enough
+        self.own.table[EVIDENCE, index] = np.minimum(PAST_EVIDENCE * (count - 1), 1.0) * enough
         self.own.table[EXCESS, index] = log_variance - self._by_path
 
     def forecast_own(self, index: Ints, clock: float) -> Forecast:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
+from netkrig.kriging import loss
 from netkrig.kriging.estimate import Block
 from netkrig.monitor.attribution import Attribution, Design, System
 from netkrig.monitor.averaging import Averaging
@@ -62,7 +63,7 @@ class Tracker:
         at, values, packets = epoch.index, epoch.values, None
         if self._metric == "loss":
             packets = np.maximum(epoch.sent, 1)
-            values = -np.log1p(-np.minimum(values, 1 - 0.5 / packets))
+            values = loss.additive(np.minimum(values, 1 - 0.5 / packets))
         guess = self.baseline.guess[at], self.baseline.variance[at]
         return Probes(at, self.effects.rows(at), values, packets, *guess)
 
@@ -135,7 +136,7 @@ class Tracker:
         slope = np.ones(len(centre), np.float32)
         if self._metric == "loss":
             slope = np.exp(-np.maximum(expected, 0))
-            expected = -np.expm1(-expected)
+            expected = loss.fraction(expected)
         measured = np.zeros(len(centre), bool)
         measured[epoch.index] = True
         for column in (values, highs, expected):
@@ -171,7 +172,7 @@ class Tracker:
 
     def _natural(self, additive: Floats) -> Floats:
         additive = np.maximum(additive, np.float32(self._least[0]))
-        return -np.expm1(-additive) if self._metric == "loss" else additive
+        return loss.fraction(additive) if self._metric == "loss" else additive
 
 
 def _scores(at: Ints, expected: Expectation, found: Attribution) -> tuple[Ints, Floats]:

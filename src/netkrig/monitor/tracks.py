@@ -19,7 +19,8 @@ FORGETTING = 0.005
 """What each observation adds to the variance of a log variance, so that it keeps adapting."""
 TAIL = 5.0
 """The degrees of freedom of the Student-t likelihood by which variances are learned."""
-DAMP = 2.0
+DAMPING = 2.0
+"""A pooled variance moves by a Newton step divided by this."""
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 LEVEL, SWING, VAR_LEVEL, VAR_SWING, COVARIANCE, EVIDENCE, EXCESS, SEEN_AT = range(8)
@@ -159,7 +160,7 @@ class Tracks:
 def _learn_variance(
     forecast: Forecast, sighting: Sighting, floor: float
 ) -> tuple[Floats, Floats, Lesson]:
-    """Update each log variance by quadrature; return its evidence and value apart from the peers'."""
+    """Update each log variance by quadrature; return its evidence and excess over its peers'."""
     steps = _NODES[:, None] * np.sqrt(forecast.doubt)
     total = forecast.fresh * np.exp(steps) + (forecast.variance - forecast.fresh + sighting.blur)
     density = np.exp(-(TAIL + 1) / 2 * np.log1p(sighting.surprise**2 / (TAIL * total))) / np.sqrt(
@@ -182,4 +183,6 @@ def _learn_variance(
 def pooled_step(group: Ints, lesson: Lesson, groups: int, inertia: float) -> Floats:
     """Return a damped Newton step for a log variance that each group of tracks has in common."""
     information = np.bincount(group, lesson.information, groups)
-    return np.clip(np.bincount(group, lesson.score, groups) / (DAMP * information + inertia), -1, 1)
+    return np.clip(
+        np.bincount(group, lesson.score, groups) / (DAMPING * information + inertia), -1, 1
+    )

@@ -36,7 +36,11 @@ LEAST_LOSS = 0.005
 QUIET_EPOCHS = 2
 NEW_NORMAL_S, NEW_NORMAL_EPOCHS = 86_400, 20
 """A change that outlasts both is taken as the new normal."""
+GUESS_DOUBT = 4.0
+"""Guesses at paths never seen err together, and go on erring the same way: by this many times
+their variance."""
 MOST_NEW = 4
+"""The most causes taken up in one epoch."""
 PLAUSIBLE = 6.0
 """Suspects are listed down to this log of the odds against the likeliest."""
 
@@ -124,6 +128,7 @@ class Watch:
         doubt = np.where(expected.new, 0, expected.own.doubt)
         own = expected.own_variance * np.exp(doubt / 2)
         shared = probes.rows @ expected.shared.variance
+        shared += GUESS_DOUBT * own * expected.new
         counting = 0.0
         if probes.packets is not None:
             # Dividing by this is Anscombe's transform, which makes counts nearly normal.
