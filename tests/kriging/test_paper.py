@@ -24,7 +24,9 @@ def test_the_plan_is_an_svd_and_a_pivoted_qr(options, full, operator):
     for k in (1, 4, 9):
         pivots = linalg.qr(left[:, :k].T, pivoting=True)[2][:k]
         chosen = plan(network, k, method="paper", covariance=sigma)
-        assert chosen.index.tolist() == pivots.tolist()
+        # Two paths that differ by a sum of earlier pivots tie, and rounding picks between them.
+        lengths = [np.linalg.qr(left[rows, :k].T)[1].diagonal() for rows in (chosen.index, pivots)]
+        assert np.allclose(*np.abs(lengths), rtol=1e-9, atol=0)
         share = unexplained(g, sigma, pivots) / np.trace(g @ sigma @ g.T)
         assert chosen.explained == pytest.approx(1 - share)
 

@@ -12,22 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from netkrig.kriging.covariance import times
-from netkrig.kriging.rules import Rules
 from netkrig.network import memory, sweeps
 from netkrig.network.crossings import Crossings
 from netkrig.network.operator import Routing, SparseRouting
 from netkrig.network.parallel import each, stage
 from netkrig.network.trees import TreeRouting
-from netkrig.network.types import Flags, Floats, Progress
+from netkrig.network.types import Flags, Floats, Ints, Progress
 
-_GRAM_BYTES = 1 << 32
-"""The largest GᵀG that is kept. Beyond it, each pick takes one more sweep over the paths."""
 _TERMS_BYTES = 1 << 25
 """The most that is spent on remembering the first terms, for searches that start again."""
 _MANY_LINKS = 8000
 """Links above which the GᵀG of listed routes is held as a sparse matrix."""
-_DETERMINED = 1e-10
-"""The share of the largest path variance below which a path is taken as known."""
 
 
 class Objective:
@@ -105,8 +100,8 @@ class Objective:
 
 
 def _may_keep(size: int) -> bool:
-    """Say whether GᵀG may take this many bytes without crowding out the rest."""
-    return size <= _TERMS_BYTES or size <= min(_GRAM_BYTES, memory.available() // 4)
+    """Say whether GᵀG may take this many bytes. If not, each pick sweeps over the paths for it."""
+    return size <= _TERMS_BYTES or size <= 0.6 * memory.available()
 
 
 @dataclass(frozen=True)
@@ -121,12 +116,12 @@ class Change:
 class Scores:
     """The two terms for every path."""
 
-    def __init__(self, objective: Objective, rules: Rules, progress: Progress | None) -> None:
-        self._routing, self._rules = objective.routing, rules
-        self._terms = objective.terms(progress)
-        self.least = _DETERMINED * float(self._terms[1].max())
-        """The variance at or below which a path has nothing to tell."""
-        self._terms[1, rules.exclude] = -np.inf
+    def __init__(self, routing: Routing, terms: Floats, least: float, sources: Ints | None) -> None:
+        """A path whose variance is at most `least` has nothing to tell.
+
+        `sources` holds each path's source, where one may be closed and the routes are not trees.
+        """
+        self._routing, self._terms, self._least, self._sources = routing, terms, least, sources
 
     def drop(self, path: int) -> None:
         """Record that a path has nothing to tell, whatever rounding has left of its variance."""
@@ -137,11 +132,13 @@ class Scores:
     ) -> tuple[float, int]:
         """Return the largest gain after `change` and its path, or -1 if no path has any."""
         routing = self._routing
+        if not routing.shape[0]:
+            return -np.inf, -1
         if change is None:
             change = Change(np.zeros(routing.shape[1]), np.zeros(routing.shape[1]), 1.0)
         if isinstance(routing, TreeRouting):
             both = routing.both_ways(np.column_stack([change.a, change.b]))
-            given = (both, change.sign, self._terms, self.least, store, closed)
+            given = (both, change.sign, self._terms, self._least, store, closed)
             found = each(lambda run: sweeps.rescore(routing.forest, *run, *given), routing.blocks)
             return max(found, key=lambda pair: pair[0])
         along = routing.apply(change.a)
@@ -149,10 +146,10 @@ class Scores:
         variance = self._terms[1] - change.sign * along * along
         if store:
             self._terms[0], self._terms[1] = gain, variance
-        useless = variance <= self.least
-        if self._rules.per_source is not None:
-            useless |= closed[self._rules.sources]
-        gain /= np.maximum(variance, self.least)
+        useless = variance <= self._least
+        if self._sources is not None and closed.any():
+            useless |= closed[self._sources]
+        gain /= np.maximum(variance, self._least)
         gain[useless] = -np.inf
         winner = int(gain.argmax())
         return float(gain[winner]), -1 if useless[winner] else winner

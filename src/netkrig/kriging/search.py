@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import blas
 
+from netkrig.kriging import shortlist
 from netkrig.kriging.covariance import times
 from netkrig.kriging.rules import Rules
 from netkrig.kriging.scores import Change, Objective, Scores
 from netkrig.network import memory
+from netkrig.network.operator import Routing
+from netkrig.network.trees import TreeRouting
 from netkrig.network.types import Floats, Ints, Progress
 
 _NEGLIGIBLE = 1e-11
 """The share of the variance that is rounding error."""
+_DETERMINED = 1e-10
+"""The share of the largest path variance below which a path is taken as known."""
 _WORTH_A_SWAP = 1e-6
 """The share of the remaining variance that an exchange has to remove."""
 
@@ -24,6 +30,17 @@ def require_room(paths: int, links: int, budget: int) -> None:
         f"Planning {budget:,} of {paths:,} paths",
         "Choose a smaller budget, or name fewer nodes with --endpoints.",
     )
+
+
+def _scores(
+    routing: Routing, terms: Floats, least: float, rules: Rules
+) -> Scores | shortlist.Shortlist:
+    terms[1, rules.exclude] = -np.inf
+    if not isinstance(routing, TreeRouting):
+        return Scores(routing, terms, least, rules.sources if rules.per_source else None)
+    if routing.shape[0] > shortlist.FROM_PATHS:
+        return shortlist.Shortlist(routing, terms, least)
+    return Scores(routing, terms, least, None)
 
 
 class Search:
@@ -39,7 +56,9 @@ class Search:
         most = min(budget, links)
         require_room(paths, links, budget)
         self._objective, self._rules = objective, rules
-        self._scores = Scores(objective, rules, progress)
+        terms = objective.terms(progress)
+        self._least = _DETERMINED * float(terms[1].max())
+        self._scores = _scores(objective.routing, terms, self._least, rules)
         self._state = np.zeros((most, 2 * links + most))
         self._u, self._ub, self._t = np.split(self._state, [links, 2 * links], axis=1)
         self._members: list[int] = []
@@ -84,7 +103,7 @@ class Search:
         a, ba, t = np.split(row, [len(spread), 2 * len(spread)])
         a += spread
         variance = a[links] @ shares
-        if variance <= self._scores.least or k == len(self._state):
+        if variance <= self._least or k == len(self._state):
             return False
         ba += objective.times(spread)
         t[k] = 1
@@ -143,7 +162,8 @@ class Search:
         last = len(mix) - 1
         sign = 1.0 if mix[last] >= 0 else -1.0
         reflected = (row + sign * self._state[last]) / (1 + sign * mix[last])
-        self._state[:last] -= np.outer(mix[:last], reflected)
+        if last:  # In place: the transpose has the memory order that BLAS writes to.
+            blas.dger(-1.0, reflected, mix[:last], a=self._state[:last].T, overwrite_a=True)
         self._t[:, at:last] = self._t[:, at + 1 : last + 1]
         self._t[:, last] = 0
         del self._members[at]

@@ -13,21 +13,19 @@ from netkrig.network.types import Floats, Ints, Progress
 
 _PANEL_BYTES = 1 << 29
 """The most of the counts that is held at once when all of them are not kept."""
+_TILE = 64
 
 
 class Crossings:
     """The counts as 32-bit integers, with a row for each of the forest's columns.
 
     Counting waits on memory, not on arithmetic. So columns and sources are both put in the order
-    of a walk round one tree: a route then lies in few cache lines, and the next source reuses them.
+    of a tour of one tree: a subtree then lies in few cache lines, and the next source reuses them.
     """
 
-    def __init__(self, forest: sweeps.Forest, runs: int) -> None:
-        root = np.diff(forest.starts).argmax()
-        walk = np.append(root, forest.head[forest.steps[slice(*forest.starts[root : root + 2])]])
-        walk = np.append(walk, np.setdiff1d(np.arange(len(forest.own)), walk))
-        self._sources = np.array_split(walk, runs)
-        tail, head = np.argsort(walk)[[forest.tail, forest.head]]
+    def __init__(self, forest: sweeps.Forest, tour: Ints, runs: int) -> None:
+        self._sources = np.array_split(tour, runs)
+        tail, head = np.argsort(tour)[[forest.tail, forest.head]]
         link = np.unique(forest.column, return_index=True)[1]
         order = np.lexsort((np.maximum(tail, head)[link], (tail < head)[link]))
         self.size = len(order)
@@ -77,11 +75,15 @@ class Crossings:
         """Return some rows of the counts. Each thread writes rows of its own."""
         panel = np.zeros((min(height, self.size - top), self.size), np.uint32)
         cuts = np.linspace(0, len(panel), min(workers(), len(self._sources)) + 1).astype(int)
+        # The whole matrix is symmetric, so each pair of links is counted once and then mirrored.
+        whole = len(panel) == self.size
         for done, sources in enumerate(self._sources, 1):
-            parts = [(sources, panel[a:b], top + a) for a, b in pairwise(cuts.tolist())]
+            parts = [(sources, panel[a:b], top + a, not whole) for a, b in pairwise(cuts.tolist())]
             each(lambda part: sweeps.gram_rows(self._forest, *part), parts)
             if progress:
                 progress(done, len(self._sources))
+        if whole:
+            each(lambda top: sweeps.mirror(panel, top, _TILE), range(0, self.size, _TILE))
         return panel
 
     def _add(

@@ -138,11 +138,13 @@ def walk(f: Forest, src: Ints, dst: Ints) -> tuple[Ints, Ints]:
 
 
 @Kernel
-def gram_rows(f: Forest, sources: Ints, out: Floats, top: int) -> None:
-    """Add to `out` these sources' part of the rows of GᵀG from column `top` on."""
+def gram_rows(f: Forest, sources: Ints, out: Ints, top: int, upstream: bool) -> None:
+    """Add to `out` these sources' part of the rows of GᵀG from column `top` on.
+
+    A link's row counts the links that follow it, and those before it only if `upstream`.
+    """
     nodes = len(f.own)
-    depth, route = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-    paths, size = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
+    depth, route, paths, size, columns, counts = np.zeros((6, nodes), np.uint32)
     for s in sources:
         steps = f.steps[f.starts[s] : f.starts[s + 1]]
         if not len(steps):
@@ -150,40 +152,53 @@ def gram_rows(f: Forest, sources: Ints, out: Floats, top: int) -> None:
         paths[:], size[:], depth[s] = 0, 1, 0
         for end in f.targets[f.first[s] : f.last[s]]:
             paths[end] = 1
-        for link in steps[::-1]:
-            paths[f.tail[link]] += paths[f.head[link]]
-            size[f.tail[link]] += size[f.head[link]]
+        for i in range(len(steps) - 1, -1, -1):
+            node, parent = f.head[steps[i]], f.tail[steps[i]]
+            columns[i], counts[i] = f.column[steps[i]], paths[node]
+            paths[parent] += paths[node]
+            size[parent] += size[node]
         for i in range(len(steps)):
-            link = steps[i]
-            node, above, column = f.head[link], depth[f.tail[link]], f.column[link]
-            depth[node], route[above] = above + 1, column
-            if top <= column < top + len(out):
-                row, crossing = out[column - top], paths[node]
-                for j in range(above):
-                    row[route[j]] += crossing
-                for later in steps[i : i + size[node]]:
-                    row[f.column[later]] += paths[f.head[later]]
+            node, above = f.head[steps[i]], depth[f.tail[steps[i]]]
+            depth[node], route[above] = above + 1, columns[i]
+            if top <= columns[i] < top + len(out):
+                row = out[columns[i] - top]
+                for j in range(above if upstream else 0):
+                    row[route[j]] += counts[i]
+                for later in range(np.uint32(i), np.uint32(i + size[node])):
+                    row[columns[later]] += counts[later]
+
+
+@Kernel
+def mirror(counts: Ints, top: int, tile: int) -> None:
+    """Replace (i, j) and (j, i) by their sum, for `tile` values of i from `top` and every j < i."""
+    for left in range(0, top + 1, tile):
+        for i in range(top, min(top + tile, len(counts))):
+            for j in range(left, min(left + tile, i)):
+                counts[i, j] = counts[j, i] = counts[i, j] + counts[j, i]
 
 
 @Kernel
 def quadratic(f: Forest, sources: Ints, rows: Floats, top: int, scale: Floats, out: Floats) -> None:
     """Add to `out` the part of gᵀSMSg that the rows of M from `top` on give; S is diagonal."""
     nodes = len(f.own)
-    depth, route = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
-    value, scales = np.zeros(nodes), np.zeros(nodes)
+    size, columns = np.zeros(nodes, np.uint32), np.zeros(nodes, np.uint32)
+    value, cross = np.zeros(nodes), np.zeros(nodes)
     for s in sources:
         if f.offsets[s] == f.offsets[s + 1]:
             continue
-        value[s] = depth[s] = 0
-        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
-            node, above, column = f.head[link], depth[f.tail[link]], f.column[link]
-            depth[node], route[above], scales[above] = above + 1, column, scale[column]
-            value[node] = value[f.tail[link]]
-            if top <= column < top + len(rows):
-                row, cross = rows[column - top], 0.0
-                for j in range(above):
-                    cross += row[route[j]] * scales[j]
-                value[node] += scale[column] * (2 * cross + row[column] * scale[column])
+        steps = f.steps[f.starts[s] : f.starts[s + 1]]
+        size[:], cross[:], value[s] = 1, 0, 0
+        for i in range(len(steps) - 1, -1, -1):
+            columns[i] = f.column[steps[i]]
+            size[f.tail[steps[i]]] += size[f.head[steps[i]]]
+        for i in range(len(steps)):
+            node, weight = f.head[steps[i]], scale[columns[i]]
+            if top <= columns[i] < top + len(rows):
+                row = rows[columns[i] - top]
+                cross[i] += weight * row[columns[i]] / 2
+                for later in range(np.uint32(i + 1), np.uint32(i + size[node])):
+                    cross[later] += weight * row[columns[later]]
+            value[node] = value[f.tail[steps[i]]] + 2 * weight * cross[i]
         at = f.offsets[s]
         for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
             part = out[at : at + len(ends)]
@@ -208,12 +223,11 @@ def squares(
             stack[0, j] = factor[ends_at[0, s], j]
         for link in f.steps[f.starts[s] : f.starts[s + 1]]:
             node, above = f.head[link], depth[f.tail[link]]
-            depth[node] = above + 1
-            before, after = stack[above], stack[above + 1]
-            step, end, total = factor[link], factor[ends_at[1, node]], 0.0
+            depth[node] = here = np.uint32(above + 1)
+            end, total = ends_at[1, node], 0.0
             for j in range(width):
-                after[j] = before[j] + step[j]
-                total += (after[j] + end[j]) ** 2
+                stack[here, j] = so_far = stack[above, j] + factor[link, j]
+                total += (so_far + factor[end, j]) ** 2
             value[node] = total
         at = f.offsets[s] - base
         for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
@@ -253,5 +267,45 @@ def rescore(
                     gains[j], variances[j] = gain, variance
                 if variance > least and gain > best * variance:
                     best, winner = gain / variance, at + j
+            at += len(ends)
+    return best, winner
+
+
+@Kernel
+def shortlist(
+    f: Forest, lo: int, hi: int, a: Floats, b: Floats, sign: Floats, terms: Floats, floor: float,
+    closed: Flags, region: Ints,
+) -> tuple[Floats, Ints]:  # fmt: skip
+    """Take Σ (Ga)(Gb) from terms[0] and Σ sign·(Ga)² from terms[1], over the columns of a and b.
+
+    Return what `rescore` does for each pair of regions: the source's and the destination's.
+    """
+    nodes, width, regions = len(f.own), len(sign), region.max() + 1
+    depth, value = np.zeros(nodes, np.uint32), np.zeros((nodes, 2))
+    stack_a, stack_b = np.zeros((nodes, width)), np.zeros((nodes, width))
+    best, winner = np.full((regions, regions), -np.inf), np.full((regions, regions), -1)
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        depth[s] = 0
+        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+            node, above = f.head[link], depth[f.tail[link]]
+            depth[node] = here = np.uint32(above + 1)
+            gain = variance = 0.0
+            for j in range(width):
+                x, y = stack_a[above, j] + a[link, j], stack_b[above, j] + b[link, j]
+                stack_a[here, j], stack_b[here, j] = x, y
+                gain += x * y
+                variance += sign[j] * x * x
+            value[node, 0], value[node, 1] = gain, variance
+        at, least, start = f.offsets[s], np.inf if closed[s] else floor, region[s]
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            gains, variances = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
+            for j in range(len(ends)):
+                gains[j] = gain = gains[j] - value[ends[j], 0]
+                variances[j] = variance = variances[j] - value[ends[j], 1]
+                end = region[ends[j]]
+                if variance > least and gain > best[start, end] * variance:
+                    best[start, end], winner[start, end] = gain / variance, at + j
             at += len(ends)
     return best, winner

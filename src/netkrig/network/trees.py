@@ -82,8 +82,16 @@ class TreeRouting(Routing):
             links = self._merge.indices.reshape(-1, 2)[self._column[links]].ravel()
         return links, np.ones(len(links))
 
+    @cached_property
+    def tour(self) -> Ints:
+        """Every node, in the order of a walk round the largest tree: neighbours lie close."""
+        f = self.forest
+        root = np.diff(f.starts).argmax()
+        walk = np.append(root, f.head[f.steps[f.starts[root] : f.starts[root + 1]]])
+        return np.append(walk, np.setdiff1d(np.arange(len(f.own)), walk))
+
     def crossings(self) -> Crossings:
-        return Crossings(self.forest, len(self.blocks))
+        return Crossings(self.forest, self.tour, len(self.blocks))
 
     def gram(self, progress: Progress | None = None) -> Floats:
         return self.crossings().fill(self._square(), progress)

@@ -1,0 +1,77 @@
+"""Scores for a large mesh: exact for a shortlist of paths, and settled for all in batches.
+
+One sweep that applies many changes costs far less than a sweep for each. It also draws up the
+next shortlist: the best path from each region of the network to each other.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from netkrig.kriging.scores import Change, Scores
+from netkrig.network import sweeps
+from netkrig.network.operator import SparseRouting
+from netkrig.network.parallel import each
+from netkrig.network.trees import TreeRouting
+from netkrig.network.types import Flags, Floats
+
+FROM_PATHS = 250_000
+"""Paths above which a shortlist repays its upkeep."""
+_REGIONS = 128
+_BATCH = 32
+"""The most changes that wait for a sweep."""
+_WORN = 0.5
+"""The share of its first best gain at which a shortlist is drawn up again."""
+
+
+class Shortlist:
+    """`Scores` for shortest-path trees, whose best path is the best of the shortlist."""
+
+    def __init__(self, routing: TreeRouting, terms: Floats, least: float) -> None:
+        self._routing, self._terms, self._least = routing, terms, least
+        ends = routing.tour[np.isin(routing.tour, routing.paths.endpoints)]
+        self._region = np.zeros(len(routing.tour), np.uint32)
+        self._region[ends] = np.arange(len(ends)) * min(_REGIONS, len(ends)) // len(ends)
+        self._waiting: list[Change] = []
+        self._index = np.zeros(0, np.int64)
+        self._listed = self._scores()
+        self._worn = 0.0
+
+    def drop(self, path: int) -> None:
+        self._terms[1, path] = min(0, self._terms[1, path])
+        self._listed.drop(int(np.searchsorted(self._index, path)))
+
+    def best(
+        self, change: Change | None, closed: Flags, *, store: bool = True
+    ) -> tuple[float, int]:
+        gain, at = self._listed.best(change, closed, store=store)
+        if store and change is not None:
+            self._waiting.append(change)
+        # A path that is taken out is replaced at once, by one from the same list.
+        replacing = not store or (change is not None and change.sign < 0)
+        if not replacing and (at < 0 or gain < self._worn or len(self._waiting) >= _BATCH):
+            self._sweep(closed)
+            gain, at = self._listed.best(None, closed)
+            self._worn = _WORN * gain
+        return gain, -1 if at < 0 else int(self._index[at])
+
+    def _sweep(self, closed: Flags) -> None:
+        """Apply the waiting changes to every path, and list the best of each pair of regions."""
+        routing, waiting, self._waiting = self._routing, self._waiting, []
+        # Rows of a whole number of vector registers need no slow loop for the remainder.
+        width = -(-len(waiting) // 8) * 8
+        (a, b), sign = np.zeros((2, routing.shape[1], width)), np.zeros(width)
+        for j, change in enumerate(waiting):
+            a[:, j], b[:, j], sign[j] = change.a, change.sign * change.b, change.sign
+        changes = (routing.both_ways(a), routing.both_ways(b), sign)
+        given = (*changes, self._terms, self._least, closed, self._region)
+        found = each(lambda run: sweeps.shortlist(routing.forest, *run, *given), routing.blocks)
+        gains, paths = map(np.array, zip(*found, strict=True))
+        winners = np.take_along_axis(paths, gains.argmax(axis=0)[None], axis=0)
+        self._index = np.sort(winners[winners >= 0])
+        self._listed = self._scores()
+
+    def _scores(self) -> Scores:
+        rows, sources = self._routing.rows(self._index), self._routing.paths.ends(self._index)[0]
+        terms = np.ascontiguousarray(self._terms[:, self._index])
+        return Scores(SparseRouting(rows), terms, self._least, sources)
