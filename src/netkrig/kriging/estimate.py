@@ -117,7 +117,8 @@ class Estimate:
             raise InputError("A group with no paths has no average. Name at least one pair.")
         shares = [np.full(len(group), (-1) ** i / len(group)) for i, group in enumerate(groups)]
         index, place = np.unique(np.concatenate(groups), return_inverse=True)
-        return self.posterior.summary(index, np.bincount(place, np.concatenate(shares)))
+        weights = np.bincount(place, np.concatenate(shares)).astype(float)
+        return self.posterior.summary(index, weights)
 
     def __repr__(self) -> str:
         return f"<Estimate: {self.metric} of {len(self.network.paths):,} paths>"

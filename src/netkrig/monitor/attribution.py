@@ -82,7 +82,7 @@ class System(NamedTuple):
         for _ in range(sweeps):
             others = np.bincount(probe, messages, len(self.own))[probe] - messages
             told = squares / (self.own[probe] + np.maximum(others, 0))
-            precision = np.bincount(effect, told, len(self.shared))
+            precision = np.bincount(effect, told, len(self.shared)).astype(float)
             messages = squares / (1 / self.shared[effect] + np.maximum(precision[effect] - told, 0))
         return messages, precision
 
@@ -139,7 +139,7 @@ def attribute(
     system, shift = System(design, shared, own + outlier), np.zeros(effects)
     for done in range(1, ROUNDS + 1):
         messages, precision = system.propagate(messages, 2)
-        blur = np.bincount(probe, messages, probes)
+        blur = np.bincount(probe, messages, probes).astype(float)
         variance = 1 / (1 / system.shared + precision)
         shift = system.solve(surprise, shift)
         left = surprise - rows @ shift

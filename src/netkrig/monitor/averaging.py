@@ -102,8 +102,7 @@ class Averaging:
         trust = count / (count + PRIOR_ERRORS)
         bias, power = trust * error / spread, trust * error2 / spread2 + 1 - trust
         bins = _bins(spreads)
-        shares = np.bincount(bins, spreads, _BINS)
-        shares /= shares.sum()
+        shares = np.bincount(bins, spreads, _BINS) / spreads.sum(dtype=float)
         # Bins that are not smoothed together err independently.
         nearby = gaussian_filter1d(shares, _SMOOTH) * _BINS_MERGED
         variance = shares * nearby @ (power / (count + PRIOR_ERRORS))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -35,7 +37,7 @@ class Causes:
         )
         nodes = [(name,) for name in network.nodes]
         cables = _cables(links.tail, links.head)
-        families = [
+        families: list[tuple[str, Sequence[tuple[str, ...]], sparse.csc_array]] = [
             ("link", [(name,) for name in links.names], link),
             (
                 "cable",

@@ -107,8 +107,8 @@ class Chooser:
         own, chance = outlook.own[pool], outlook.chance[pool]
         src, dst, patience = effects.src[pool], effects.dst[pool], usual * np.sqrt(chance)
         free = np.ones(len(pool), bool)
-        latest, gained = _entries(effects.rows(taken), np.arange(len(taken)))
-        gained = (outlook.chance[taken] / total[taken])[gained]
+        latest, probe = _entries(effects.rows(taken), np.arange(len(taken)))
+        gained = (outlook.chance[taken] / total[taken])[probe]
         for size in map(len, np.array_split(np.arange(count), min(count, ROUNDS))):
             shared = 1 / (1 / shared + np.bincount(latest, gained, len(shared)))
             urgency[latest] = 0

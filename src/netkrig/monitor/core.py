@@ -39,6 +39,9 @@ CUT_OFF = 0.9
 class MonitorCore:
     """`Monitor` in terms of path positions and arrays, with state that can be saved."""
 
+    _choice: Choice | None
+    _estimate: Estimate | None
+
     def __init__(
         self,
         network: Network,
@@ -152,13 +155,9 @@ class MonitorCore:
         self._effects = effects = Effects(network)
         self._clock = Clock()
         self._tracker = Tracker(effects, self.metric, self._level, self._seed)
-        self._replies, self._chooser, self._watch = (
-            Replies(effects),
-            Chooser(effects),
-            Watch(effects),
-        )
-        self._choice: Choice | None = None
-        self._estimate: Estimate | None = None
+        self._replies, self._chooser = Replies(effects), Chooser(effects)
+        self._watch = Watch(effects)
+        self._choice = self._estimate = None
 
     def _parts(self) -> Parts:
         return nested(

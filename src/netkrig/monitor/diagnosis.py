@@ -31,7 +31,8 @@ def telling_probes(
     moved = np.column_stack([moved, np.zeros(len(pool))])
     belief = np.append(chances, chances.max())
     confusion = np.sqrt(np.outer(belief, belief))
-    quality, picked = quality[pool], []
+    quality = quality[pool]
+    picked: list[int] = []
     for _ in range(min(most, len(pool))):
         gain = ((moved @ confusion) * (1 - moved)).sum(axis=1) * quality
         best = int(gain.argmax())

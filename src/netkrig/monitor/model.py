@@ -71,7 +71,8 @@ class Expectation(NamedTuple):
     """For loss, the variance from sending only so many packets."""
 
     def take(self, keep: Flags) -> Expectation:
-        return Expectation(self.shared, self.own.take(keep), *(column[keep] for column in self[2:]))
+        columns = (column[keep] for column in self[2:])
+        return Expectation._make((self.shared, self.own.take(keep), *columns))
 
 
 class Model:

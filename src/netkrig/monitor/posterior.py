@@ -31,7 +31,7 @@ class Tracked:
     bounds: tuple[float, float]
 
     def block(self, index: Ints | slice) -> Block:
-        values, low, high, measured, stale = (column[index] for column in self.paths)
+        values, low, high, measured, stale = Block._make(column[index] for column in self.paths)
         return Block(values.astype(float), low.astype(float), high.astype(float), measured, stale)
 
     def summary(self, index: Ints | None, weights: Floats | None) -> Summary:

@@ -45,11 +45,8 @@ class Replies:
         for role, ends in enumerate((self._effects.src, self._effects.dst)):
             nodes = self._misses.shape[1]
             heard = np.bincount(ends[answered], minlength=nodes) > 0
-            misses, silent_for, habit = (
-                self._misses[role],
-                self._silent_for[role],
-                self._habit[role],
-            )
+            misses, habit = self._misses[role], self._habit[role]
+            silent_for = self._silent_for[role]
             # A path that fails by itself says little more about its ends when it fails again.
             misses += np.bincount(ends[failed], 1 - self._failure_rate[failed], nodes)
             misses[heard] = 0

@@ -132,7 +132,7 @@ class Tracker:
         low, middle, high = self._multiples(spread)
         shift, common, rms = self._averaging.correction(spread)
         values, lows, highs = (self._natural(centre + m * spread) for m in (middle, low, high))
-        expected = centre + shift
+        expected: Floats = centre + shift
         slope = np.ones(len(centre), np.float32)
         if self._metric == "loss":
             slope = np.exp(-np.maximum(expected, 0))
@@ -167,7 +167,7 @@ class Tracker:
         multiples = self._seen_errors.multiples(spread)
         if not started.all():
             guessed = self._new_errors.multiples(spread)
-            multiples = Multiples(*map(partial(np.where, started), multiples, guessed))
+            multiples = Multiples._make(map(partial(np.where, started), multiples, guessed))
         return multiples._replace(middle=multiples.middle * (self._metric == "delay"))
 
     def _natural(self, additive: Floats) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netkrig.network.types import Floats, Ints
+from netkrig.network.types import Flags, Floats, Ints
 
 DOUBT = 4.0
 """The variance of a log variance around that of its peers, before any evidence."""
@@ -59,7 +59,7 @@ class Forecast(NamedTuple):
     def mean(self) -> Floats:
         return self.level + self.swing
 
-    def take(self, index: Ints) -> Forecast:
+    def take(self, index: Ints | Flags) -> Forecast:
         return Forecast(*(column[index] for column in self))
 
 
@@ -94,7 +94,8 @@ class Tracks:
 
     def start(self, index: Ints, level: Floats, variance: Floats, clock: float) -> None:
         """Begin tracks at `level`, which is known to within `variance`."""
-        self.table[np.ix_([SWING, VAR_SWING, COVARIANCE], index)] = 0
+        for row in (SWING, VAR_SWING, COVARIANCE):
+            self.table[row, index] = 0
         self.table[LEVEL, index] = level
         self.table[VAR_LEVEL, index] = variance
         self.table[SEEN_AT, index] = clock

@@ -253,7 +253,7 @@ class Watch:
             if suspects[0] is None or not len(self.causes.affected(suspects[0])):
                 continue
             kept = [place for place, cause in enumerate(suspects) if cause is not None]
-            known = {
+            known: dict[str, Any] = {
                 "suspects": [suspects[place] for place in kept],
                 "chances": [fields["chances"][place] for place in kept],
                 "tied": sum(place < fields["tied"] for place in kept),
