@@ -184,11 +184,14 @@ class Store:
         return [Run(*found) for found in reversed(self._read(query, (after, limit)))]
 
     def means(self, span_s: float, points: int) -> list[tuple[float, float, float, float]]:
-        """Return (time, mean, low, high) over the last `span_s`, averaged into at most `points`."""
+        """Return (time, mean, low, high) over the last `span_s`, averaged into about `points`.
+
+        The newest epoch stands alone, so that the line ends at the present mean.
+        """
         query = """
             SELECT avg(time), avg(mean), avg(low), avg(high) FROM epochs
             WHERE metric = :metric AND ran >= (SELECT max(ran) FROM epochs) - :span
-            GROUP BY CAST(ran / :step AS INTEGER) ORDER BY 1"""
+            GROUP BY CAST(ran / :step AS INTEGER), id = (SELECT max(id) FROM epochs) ORDER BY 1"""
         return self._read(query, {"metric": self._metric, "span": span_s, "step": span_s / points})
 
     def resolved_alerts(self, limit: int) -> list[AlertRecord]:
