@@ -166,6 +166,19 @@ def test_a_workbook_with_a_cover_sheet_and_a_table_off_the_corner():
     assert "(row 7)" in read_back.notes[-1]
 
 
+def test_a_workbook_s_error_is_not_a_failed_probe():
+    def fill(book):
+        sheet = book.add_worksheet()
+        sheet.write_row("B1", ["src", "dst", "rtt_ms"])
+        for row, dst in enumerate("bcd", 2):
+            sheet.write_row(f"B{row}", ["a", dst, row])
+        sheet.write_formula("D3", "=IF(1<2,1/0)", None, "#DIV/0!")
+
+    read_back = read(workbook(fill))
+    assert list(read_back.values) == [2, 4]
+    assert "not a number (row 3)" in read_back.notes[-1]
+
+
 @pytest.mark.parametrize(("cell", "style"), [(0.02, {"num_format": "0.0%"}), (2, {})])
 def test_a_percentage_in_a_workbook_is_scaled_once(cell, style):
     def fill(book):

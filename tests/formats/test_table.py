@@ -1,5 +1,6 @@
 """Long tables as people save them. Each test runs with both ways of splitting cells."""
 
+import io
 import subprocess
 import sys
 
@@ -215,6 +216,34 @@ def test_zones():
     assert times("2024-01-16T12:00:00Z", "2024-01-16T12:00:00+01:00", timezone="JST") == [0, -3600]
     assert times("2024-01-16T12:00:00", "2024-01-16T12:00:00+01:00") == [0, -3600]
     assert "--timezone" in read("time,src,dst,delay_ms\n2024-01-16 12:00,a,b,1\n").notes[0]
+
+
+def test_a_date_of_eight_digits_is_not_unix_time():
+    assert times("20240116", "20240117") == [-12 * 3600, 12 * 3600]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,time,src,dst,delay_ms\n2024-01-16,12:00,a,b,1",
+        "time,src,dst,delay_ms\n202401161200,a,b,1",
+    ],
+)
+def test_any_time_with_no_zone_is_noted(text):
+    assert "--timezone" in read(text).notes[0]
+    assert read(text, timezone="UTC").notes == ()
+
+
+def test_the_hour_that_comes_twice_is_noted():
+    text = "time,src,dst,delay_ms\n2024-10-27 01:30,a,b,1\n2024-10-27 02:30,a,b,1"
+    assert "1 row may be an hour early (line 3)" in read(text, timezone="Europe/Paris").notes[0]
+
+
+def test_a_guess_about_the_aliases_is_noted():
+    aliases = io.BytesIO("address,node\na,Zürich".encode("cp1252"))
+    read_back = read("src,dst,delay\na,b,350µs", aliases=aliases)
+    assert (read_back.nodes, read_back.values.tolist()) == (("Zürich", "b"), [0.35])
+    assert "--encoding" in read_back.notes[0]
 
 
 def test_times_under_an_unusual_heading_or_none():

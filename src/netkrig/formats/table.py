@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from netkrig.network.types import Floats, Ints
 
 SAMPLE_ROWS = 100
 NUMBER, EMPTY, FAILURE, UNREADABLE = range(4)
+_Values = TypeVar("_Values", float, Floats)
 
 
 class Numbers(NamedTuple):
@@ -237,7 +238,7 @@ class Table:
         return usual or None
 
 
-def convert(values: Floats, scale: float) -> Floats:
+def convert(values: _Values, scale: float) -> _Values:
     """Multiply by a power of ten, dividing where that is exact: 1500 µs is 1.5 ms to the bit."""
     return values * scale if scale >= 1 else values / round(1 / scale)
 
@@ -253,4 +254,4 @@ def _read_cell(text: str, marks: str, quantity: Quantity) -> tuple[float, int, b
     value, unit = number
     if abs(value) == np.inf or (unit and unit not in SCALES[quantity]):
         return np.nan, UNREADABLE, False
-    return value * SCALES[quantity][unit] if unit else value, NUMBER, bool(unit)
+    return convert(value, SCALES[quantity][unit]) if unit else value, NUMBER, bool(unit)

@@ -24,20 +24,25 @@ from netkrig.formats.table import Table
 _CELL = re.compile(rb"""<(?:\w+:)?c [^>]{0,200}?\br=["']([A-Za-z]{1,9})(\d{1,12})["']""")
 _PERCENT_STYLE = re.compile(rb'<xf [^>]*numFmtId="(9|10)"|formatCode="[0#.,]+ ?%')
 _MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):\1(\d{1,7})"')
+_ERROR = re.compile(
+    rb'c r="([A-Z]{1,3})(\d{1,7})"[^>]{0,99} t="e"[^>]{0,99}>(?:<f[^<]*(?:</f>)?)?<v>(#[ -;=-~]+)<'
+)
 
 
-class Merge(NamedTuple):
-    """Cells of one column that are merged into one, counted from 1."""
+class Span(NamedTuple):
+    """Cells of one column, counted from 1, that the library leaves empty though they are not."""
 
     column: int
     top: int
     bottom: int
+    text: str = ""
+    """An error such as #DIV/0!. Without one, the cells are merged and the top one has the text."""
 
 
 def read_workbook(source: Source) -> Table:
     """Read the sheet with the most known headings: the first such, and a visible one if any."""
     try:
-        shows_percent, merged = _inspect(source) if source.data.startswith(b"PK") else (False, {})
+        shows_percent, spans = _inspect(source) if source.data.startswith(b"PK") else (False, {})
         book = fastexcel.read_excel(source.data)
         sheets = [_load(book, name) for name in book.sheet_names]
         filled = [sheet for sheet in sheets if sheet.total_height]
@@ -55,7 +60,7 @@ def read_workbook(source: Source) -> Table:
         others = ", ".join(repr(name) for name in frames if name != chosen)
         notes.append(f"{source.name}: read the sheet {chosen!r} and left out {others}.")
     left = next(sheet for sheet in filled if sheet.name == chosen).selected_columns[0]
-    rows = _unmerged(_rows(frames[chosen]), merged.get(chosen, []), left.absolute_index)
+    rows = _filled(_rows(frames[chosen]), spans.get(chosen, []), left.absolute_index)
     table = table_of_rows(rows, source.name, notes, "row")
     if shows_percent:
         # A cell shown as 2% holds 0.02, so the heading's % no longer says what the numbers are.
@@ -72,18 +77,19 @@ def _rows(frame: pl.DataFrame) -> Iterator[Row]:
         yield number, [trim(cell or "") for cell in row]
 
 
-def _unmerged(rows: Iterator[Row], merged: list[Merge], skipped: int) -> Iterator[Row]:
-    """Repeat a cell in each row that it spans. The sheet's first `skipped` columns are empty."""
-    starts: dict[int, list[Merge]] = {}
-    for merge in merged:
-        starts.setdefault(merge.top, []).append(merge)
+def _filled(rows: Iterator[Row], spans: list[Span], skipped: int) -> Iterator[Row]:
+    """Put each span's text in its rows. The sheet's first `skipped` columns are empty."""
+    starts: dict[int, list[Span]] = {}
+    for span in spans:
+        starts.setdefault(span.top, []).append(span)
     spanning: dict[int, tuple[int, str]] = {}
     for number, cells in rows:
         for column, (bottom, text) in spanning.items():
             cells[column] = text if number <= bottom else cells[column]
-        for merge in starts.get(number, ()):
-            if 0 <= (column := merge.column - 1 - skipped) < len(cells):
-                spanning[column] = merge.bottom, cells[column]
+        for span in starts.get(number, ()):
+            if 0 <= (column := span.column - 1 - skipped) < len(cells):
+                cells[column] = span.text or cells[column]
+                spanning[column] = span.bottom, cells[column]
         yield number, cells
 
 
@@ -97,24 +103,24 @@ def _doubt_percent(heading: str) -> str:
     return " ".join(words) if unit == "%" and "loss" in words else heading
 
 
-def _inspect(source: Source) -> tuple[bool, dict[str, list[Merge]]]:
+def _inspect(source: Source) -> tuple[bool, dict[str, list[Span]]]:
     """Refuse a workbook too large to unpack, and find what the library does not report.
 
-    That is whether it shows any cell as a percentage, and each sheet's merged cells.
+    That is whether it shows any cell as a percentage, and each sheet's merged cells and errors.
     """
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         limits.check_document_size(unpacked, source.name)
         limits.check_ratio(unpacked, len(source.data), source.name)
         # Unpacking here also catches a member that is longer than it declares.
-        merged = {}
+        spans = {}
         for member in archive.infolist():
             with archive.open(member) as stream:
-                merged[member.filename] = _scan(stream, source.name)
-        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in merged else b""
-        parts = _sheet_parts(archive) if any(merged.values()) else {}
+                spans[member.filename] = _scan(stream, source.name)
+        styles = archive.read("xl/styles.xml") if "xl/styles.xml" in spans else b""
+        parts = _sheet_parts(archive) if any(spans.values()) else {}
         return bool(_PERCENT_STYLE.search(styles)), {
-            sheet: merged.get(part, []) for sheet, part in parts.items()
+            sheet: spans.get(part, []) for sheet, part in parts.items()
         }
 
 
@@ -136,12 +142,15 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _scan(sheet: IO[bytes], name: str) -> list[Merge]:
-    """Return a sheet's merged cells. Refuse one with a far-off cell: it loads as a rectangle."""
-    width, height, tail, merged = 0, 0, b"", set()
+def _scan(sheet: IO[bytes], name: str) -> list[Span]:
+    """Return a sheet's spans. Refuse one with a far-off cell: it loads as a rectangle."""
+    width, height, tail, spans = 0, 0, b"", set()
     while block := sheet.read(1 << 22):
         for letters, top, bottom in _MERGED_DOWN.findall(tail + block):
-            merged.add(Merge(_column_number(letters), int(top), int(bottom)))
+            spans.add(Span(_column_number(letters), int(top), int(bottom)))
+        if b't="e"' in tail + block:
+            for letters, row, error in _ERROR.findall(tail + block):
+                spans.add(Span(_column_number(letters), int(row), int(row), error.decode()))
         if cells := _CELL.findall(tail + block):
             width = max(width, *map(_column_number, {letters for letters, _ in cells}))
             height = max(height, *map(int, {digits for _, digits in cells}))
@@ -151,7 +160,7 @@ def _scan(sheet: IO[bytes], name: str) -> list[Merge]:
                 f"{name} has a sheet of {height:,} rows by {width:,} columns, over the limit of "
                 f"{limits.MAX_SHEET_CELLS:,} cells. Delete the stray cells, or save it as CSV."
             )
-    return list(merged)
+    return list(spans)
 
 
 def _column_number(letters: bytes) -> int:

@@ -58,22 +58,31 @@ def read_times(table: Table, columns: list[int], options: Options) -> Floats:
     """Return Unix seconds for each row, NaN where the time cannot be read."""
     column = columns[0]
     zone = options.zone or _zone_in_heading(" ".join(table.header[c] for c in columns))
-    if len(columns) > 1:
-        return _read_dates(table, unread(_joined(table, columns)), options.dates, zone)
     first = _first(table, column)
-    if _COMPACT.fullmatch(first):
-        cells = table.grid.labels(column).map(lambda text: f"{text[:8]}T{text[8:]}".rstrip("T"))
-        return _read_dates(table, unread(cells), options.dates, zone)
-    if _is_number(first):
+    if len(columns) > 1:
+        cells = _joined(table, columns)
+        mixed, first = unread(cells), cells.at(0)
+    elif _COMPACT.fullmatch(first):
+        mixed, first = unread(table.grid.labels(column).map(_spelled_out)), _spelled_out(first)
+    elif _is_number(first):
         return _read_numbers(table, column, options.dates, zone)
+    elif zone in (None, UTC):
+        mixed = table.grid.dates(column)
+    else:
+        mixed = unread(table.grid.labels(column))
     if zone is None and not _names_zone(first):
         table.notes.append(
             f"{table.name}: times like {first!r} were read as UTC. "
             "If they are local, give --timezone."
         )
-    in_utc = zone in (None, UTC)
-    mixed = table.grid.dates(column) if in_utc else unread(table.grid.labels(column))
     return _read_dates(table, mixed, options.dates, zone)
+
+
+def _spelled_out(text: str) -> str:
+    """Write 20240116 or 202401161200 in a form that cannot pass for a number."""
+    if not _COMPACT.fullmatch(text):
+        return text
+    return f"{text[:4]}-{text[4:6]}-{text[6:8]}T{text[8:]}".rstrip("T")
 
 
 def _first(table: Table, column: int) -> str:
@@ -161,7 +170,7 @@ def _read_dates(table: Table, mixed: Mixed, order: Order | None, zone: tzinfo | 
         return table.where(rows[np.argmax(rest.codes == code)])
 
     order = order or _find_order(rest.texts, where)
-    seconds = np.full(len(rest.texts), np.nan)
+    seconds, twice = np.full(len(rest.texts), np.nan), []
     for code, text in enumerate(rest.texts):
         try:
             if _is_number(text) and (number := parse_number(text, ".,")):
@@ -169,12 +178,17 @@ def _read_dates(table: Table, mixed: Mixed, order: Order | None, zone: tzinfo | 
                 seconds[code] = value * (SCALES["delay"].get(unit or "s", np.nan) / 1e3)
             elif moment := parse_moment(text, order, zone):
                 seconds[code] = to_seconds(moment, zone)
+                if zone and to_seconds(moment.replace(fold=1), zone) > seconds[code]:
+                    twice.append(code)
         except UnknownZone:
             if re.search(r"\d [A-Z]{2,5}\b", text):
                 raise InputError(
                     f"{where(code)}: the time zone of {text!r} is unknown or could be one of "
                     "several. Give --timezone, such as Asia/Kolkata or +05:30."
                 ) from None
+    table.note_rows(
+        "clocks went back, so {rows} may be an hour early", rows[np.isin(rest.codes, twice)]
+    )
     values[rows] = seconds[rest.codes]
     return values
 

@@ -82,7 +82,8 @@ def read_measurements(
         parts = [measurements_of_table(read_table(source, decimal=decimal), options)]
     else:
         parts = _read_files(open_sources(source, encoding=encoding), options, decimal)
-    return _join(parts, read_aliases(aliases, encoding=encoding))
+    notes: list[str] = []
+    return _join(parts, read_aliases(aliases, encoding=encoding, notes=notes), notes)
 
 
 def _check_choice(flag: str, value: str | None, choices: Sequence[str]) -> None:
@@ -164,7 +165,7 @@ def _detect_tool(source: Source) -> str:
     return ""
 
 
-def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements:
+def _join(parts: list[Measurements], aliases: Mapping[str, str], notes: list[str]) -> Measurements:
     """Make one table of several, with its nodes renamed and in order of name."""
     first = parts[0]
     for part in parts[1:]:
@@ -173,7 +174,7 @@ def _join(parts: list[Measurements], aliases: Mapping[str, str]) -> Measurements
     nodes = sorted({name for names in renamed for name in names})
     number = {name: at for at, name in enumerate(nodes)}
     named = list(zip(renamed, parts, strict=True))
-    notes = [note for part in parts for note in part.notes] + lookalikes(nodes)
+    notes += [note for part in parts for note in part.notes] + lookalikes(nodes)
     if len(parts) > 1 and first.times is None:
         notes.append(f"The {len(parts)} files have no times, so together they are one epoch.")
     sent = [
