@@ -2,6 +2,8 @@ import os
 import signal
 import subprocess
 import sys
+import time
+from functools import partial
 
 import pytest
 
@@ -41,6 +43,8 @@ def test_no_help_imports_numpy():
         ("plan net.csv -k 3 -o ./net.csv", "written over"),
         ("plan net.csv -k 0", "budget of 0"),
         ("predict m.csv -o out --summary out", "written over"),
+        ("predict m.csv --pairs p.csv -o p.csv", "written over"),
+        ("paper bounds net.csv -k 3 --jsno", "Did you mean '--json'?"),
         ("predict m.csv --level 90", "such as 0.9"),
         ("predict m.csv --epoch soon", "length of time"),
         ("predict m.csv --calibrate c.csv", "--method paper"),
@@ -96,6 +100,19 @@ def test_ctrl_c_keeps_the_old_file_and_leaves_no_draft(ring, monkeypatch, capsys
     assert main(["routes", str(ring), "-o", str(output)]) == 128 + signal.SIGINT
     assert capsys.readouterr().err == "netkrig: Interrupted.\n"
     assert output.read_text() == "old" and len(list(ring.parent.iterdir())) == 2
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_nothing_behind(ring, stop):
+    line = [*COMMAND, "simulate", ring, "--epochs", "10000", "-o", ring.with_name("out.parquet")]
+    # A shell's background job inherits SIGINT as ignored.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(line, stderr=subprocess.PIPE, preexec_fn=listen) as process:
+        while process.poll() is None and not list(ring.parent.glob(".*/1.parquet")):
+            time.sleep(0.02)
+        process.send_signal(stop)
+        assert b"Traceback" not in process.stderr.read() and process.wait() == 128 + stop
+    assert list(ring.parent.iterdir()) == [ring]
 
 
 @pytest.mark.parametrize("terminal", [False, True])

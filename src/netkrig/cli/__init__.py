@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -31,7 +32,7 @@ COMMANDS = {
     "serve": "run the monitor as a service, with metrics and a dashboard",
 }
 
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 1, 2, 130, 143
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,7 +43,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+    """Run one command, by default that of this process, and return its exit status."""
+    if argv is None:
+        # Unwinding removes the drafts of files, which dying at once would leave behind.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
     try:
         _run(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
@@ -77,6 +81,7 @@ def _run(words: list[str]) -> None:
     command.configure(parser)
     args, extra = parser.parse_known_args(words[1:])
     if extra:
+        parser = getattr(args, "topic_parser", parser)
         flags = re.findall(r"--[\w-]+", parser.format_help())
         near = get_close_matches(extra[0].split("=")[0], flags, n=1, cutoff=0.75)
         hint = f" Did you mean {near[0]!r}?" if near else ""

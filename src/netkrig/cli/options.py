@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _DATA_FLAGS = (
     *("network", "measurements", "history", "calibrate"),
-    *("endpoints", "aliases", "addresses", "groups"),
+    *("endpoints", "aliases", "addresses", "groups", "pairs", "exclude"),
 )
 _QUIET_S = 1.0
 """Work shorter than this shows no progress bar."""

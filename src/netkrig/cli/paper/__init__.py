@@ -18,9 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     topics = parser.add_subparsers(dest="topic", required=True, metavar="TOPIC")
     for name, (module, about) in _TOPICS.items():
         description = f"{about[0].upper()}{about[1:]}."
-        module.configure(
-            topics.add_parser(name, help=about, description=description, allow_abbrev=False)
-        )
+        topic = topics.add_parser(name, help=about, description=description, allow_abbrev=False)
+        topic.set_defaults(topic_parser=topic)
+        module.configure(topic)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -28,7 +28,7 @@
     const busiest = [...places.keys()].sort((a, b) => bearings[b].length - bearings[a].length);
     const wanted = new Set(first.concat(busiest.slice(0, places.length <= MOST_NAMES ? MOST_NAMES : 10)));
     return [...wanted].map((node) => {
-      const name = shorten(spec.nodes[node], 22), half = name.length * 3.3, gap = radii[node] + 6;
+      const name = shorten(spec.nodes[node], 22), half = (name.length + 0.4 * (name.match(/[A-Z]/g) ?? []).length) * 3.3, gap = radii[node] + 6;
       const crowding = (angle) => Math.max(-1, ...bearings[node].map((bearing) => Math.cos(bearing - angle)));
       const spot = [6, 2, 0, 4, 7, 5, 1, 3].map((eighth) => (eighth * Math.PI) / 4)
         .sort((a, b) => crowding(a) - crowding(b))
