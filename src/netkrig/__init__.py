@@ -4,7 +4,25 @@ The names in `__all__` are the public interface; everything else is private.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from netkrig import paper as paper
+    from netkrig.errors import InputError as InputError
+    from netkrig.formats.measurements import read_measurements as read_measurements
+    from netkrig.formats.networks import read_network as read_network
+    from netkrig.kriging.estimate import Alert as Alert
+    from netkrig.kriging.estimate import Estimate as Estimate
+    from netkrig.kriging.estimate import Summary as Summary
+    from netkrig.kriging.planning import Plan as Plan
+    from netkrig.kriging.planning import plan as plan
+    from netkrig.kriging.prediction import predict as predict
+    from netkrig.monitor.monitor import Monitor as Monitor
+    from netkrig.network.measurements import Measurements as Measurements
+    from netkrig.network.network import Network as Network
+    from netkrig.study.analysis import Analysis as Analysis
+    from netkrig.study.analysis import analyze as analyze
+    from netkrig.study.simulation import simulate as simulate
 
 __version__ = "0.1.0"
 

@@ -63,7 +63,10 @@ class Posterior(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """Every path of a network in one epoch. Arrays follow `network.paths`, in ms or fractions."""
+    """Every path of a network in one epoch. Arrays follow `network.paths`, in ms or fractions.
+
+    The constructor, `posterior` and `contrast` are private.
+    """
 
     network: Network
     posterior: Posterior
