@@ -145,6 +145,11 @@ def test_a_history_gives_estimates_from_the_start(tmp_path):
     (tmp_path / "past.csv").unlink()
     with Service(configure(tmp_path, history="past.csv")) as service:
         assert service.delay("f", "c") == pytest.approx(13, rel=0.02)
+    sql(tmp_path / "state.db", "DELETE FROM snapshot")
+    with Service(configure(tmp_path, history="past.csv")) as service:
+        assert service.delay("a", "b") == pytest.approx(5, rel=0.02)
+    with pytest.raises(InputError, match="no such file"):
+        Service(configure(tmp_path, history="past.csv", database="new.db"))
 
 
 def test_files_of_another_version_or_program_are_refused_and_left_alone(tmp_path):

@@ -8,6 +8,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from serving import POSITIONS, Service, configure, every_pair
 
+from netkrig.service.store import AlertRecord
+
 DEPLOY = Path(__file__).parents[2] / "deploy"
 needs_promtool = pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is absent")
 
@@ -95,3 +97,11 @@ def test_an_alert_names_its_link_survives_a_restart_and_resolves(tmp_path):
 def test_the_shipped_rules_pass_their_tests():
     promtool("check", "config", DEPLOY / "prometheus.yml")
     promtool("test", "rules", DEPLOY / "alerts.test.yml")
+
+
+def test_an_alerts_labels_hold_still_when_tied_suspects_change_places(tmp_path):
+    with Service(configure(tmp_path)) as service:
+        service.feed(every_pair())
+        for suspects in ["c>d", "d>c", "c"], ["d>c", "c>d", "c"]:
+            service.engine.monitor.view.alerts[:] = [AlertRecord(1, 0, None, 5, suspects, 2, 9)]
+            assert scrape(service)["netkrig_alert_paths", "1", "c>d", "d>c"] == 9

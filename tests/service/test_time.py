@@ -89,3 +89,13 @@ def test_a_slow_prober_keeps_its_plan_and_a_silent_one_widens_the_intervals(tmp_
         assert not service.engine.problems
         assert width() > before
         assert service.read("alerts")["status"] == "stale"
+
+
+def test_the_line_of_means_keeps_its_detail_when_young_and_ends_at_the_present(tmp_path):
+    with Service(configure(tmp_path)) as service:
+        store = service.engine.store
+        assert store.means(86400, 300) == []
+        for second in range(40):
+            store.record(NOW + second, 0, NOW + second, [second] * 3, [])
+        assert [mean for _, mean, *_ in store.means(86400, 300)] == list(range(40))
+        assert [mean for _, mean, *_ in store.means(86400, 2)] == [9.5, 29, 39]

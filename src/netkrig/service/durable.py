@@ -42,6 +42,15 @@ class DurableMonitor:
 
     def __init__(self, inputs: Inputs, store: Store) -> None:
         self._inputs, self._store = inputs, store
+        self._forget()
+        if not self._resume():
+            self._forget()
+            self._learn_history()
+            self._replay()
+        self.plan = self._next_plan()
+
+    def _forget(self) -> None:
+        inputs = self._inputs
         self._monitor = self._new_monitor(inputs)
         self._timeline = Timeline(inputs.network.paths, inputs.config)
         self._outages = Outages(inputs.network.paths, inputs.config.metric)
@@ -53,8 +62,6 @@ class DurableMonitor:
         """The last epoch that the snapshot holds."""
         self.trail = Trail(inputs.network.paths)
         self.view: View | None = None
-        self._resume()
-        self.plan = self._next_plan()
 
     @property
     def heard(self) -> float:
@@ -149,9 +156,34 @@ class DurableMonitor:
         state = self._monitor.snapshot(), self._timeline.state(), self._outages.down
         return Snapshot(*state, self._last_row, self._inputs.config.round_trip).pack()
 
-    def _resume(self) -> None:
-        if not self._restore():
-            self._learn_history()
+    def _resume(self) -> bool:
+        """Go on from the snapshot. Say whether there is one that works."""
+        saved = self._store.load_snapshot()
+        if saved is None:
+            return False
+        epoch, data = saved
+        config, paths = self._inputs.config, self._inputs.network.paths
+        try:
+            snapshot = Snapshot.unpack(data)
+        except Exception as error:
+            return _unusable(error)
+        if snapshot.round_trip != config.round_trip:
+            kind = "round trips" if snapshot.round_trip else "one-way paths"
+            raise InputError(
+                f"{config.database} holds {kind}, and the config asks for the other kind. "
+                "Name a new database."
+            )
+        try:
+            self._monitor.restore(snapshot.monitor)
+            self._timeline = Timeline(paths, config, snapshot.timeline)
+            self._outages = Outages(paths, config.metric, snapshot.down)
+        except Exception as error:
+            return _unusable(error)
+        self._epoch, self.learned, self._last_row = epoch, epoch, snapshot.last_row
+        self._replay()
+        return self.view is not None or _unusable("No epoch can be run from it.")
+
+    def _replay(self) -> None:
         runs = self._store.runs(self._epoch, _MOST_REPLAYED + 1)
         if len(runs) > _MOST_REPLAYED:
             self._last_row = runs.pop(0).last_row
@@ -163,34 +195,10 @@ class DurableMonitor:
                 log.exception("A stored epoch cannot be run again, and is left out.")
             self._epoch = run.id
 
-    def _restore(self) -> bool:
-        saved = self._store.load_snapshot()
-        if saved is None:
-            return False
-        config, paths = self._inputs.config, self._inputs.network.paths
-        monitor = self._new_monitor(self._inputs)
-        try:
-            snapshot = Snapshot.unpack(saved[1])
-            if snapshot.round_trip == config.round_trip:
-                monitor.restore(snapshot.monitor)
-        except (ValueError, LookupError) as error:
-            log.warning("The saved model is not used; learning from the stored rows. %s", error)
-            return False
-        if snapshot.round_trip != config.round_trip:
-            kind = "round trips" if snapshot.round_trip else "one-way paths"
-            raise InputError(
-                f"{config.database} holds {kind}, and the config asks for the other kind. "
-                "Name a new database."
-            )
-        self._monitor, self._last_row = monitor, snapshot.last_row
-        self._timeline = Timeline(paths, config, snapshot.timeline)
-        self._outages = Outages(paths, config.metric, snapshot.down)
-        self._epoch = self.learned = saved[0]
-        return True
-
     def _learn_history(self) -> None:
         config, paths = self._inputs.config, self._inputs.network.paths
-        if config.history is None:
+        # A history may well be deleted once it is learned, and that must not stop a later start.
+        if config.history is None or (not config.history.exists() and self._store.runs(0, 1)):
             return
         history = read_measurements(config.history, metric=config.metric)
         if history.times is None:
@@ -202,3 +210,8 @@ class DurableMonitor:
         if estimate := self._monitor.estimate:
             self._timeline = Timeline(paths, config, np.full(4, min(epochs[-1].time or 0, time())))
             self.view = self._show(estimate)
+
+
+def _unusable(reason: object) -> bool:
+    log.warning("The saved model is not used; learning from the stored rows. (%s)", reason)
+    return False

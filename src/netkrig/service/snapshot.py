@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 from typing import Any, NamedTuple
-from zipfile import BadZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,11 +30,7 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def unpack(cls, data: bytes) -> Snapshot:
-        """Raise ValueError or LookupError if the bytes are not a snapshot."""
-        try:
-            arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
-        except (EOFError, BadZipFile) as error:
-            raise ValueError(str(error)) from None
+        arrays = dict(np.load(io.BytesIO(data), allow_pickle=False))
         return cls(
             {name.removeprefix(_PREFIX): a for name, a in arrays.items() if _PREFIX in name},
             arrays["timeline"],

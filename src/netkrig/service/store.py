@@ -75,8 +75,11 @@ class AlertRecord(NamedTuple):
 
     @property
     def blamed(self) -> list[str]:
-        """The first suspect, with those that cannot be told from it."""
-        return self.suspects[: max(self.tied, 1)]
+        """The first suspect, with those that cannot be told from it.
+
+        They go by name: in Prometheus, labels in a new order would make a new alert.
+        """
+        return sorted(self.suspects[: max(self.tied, 1)])
 
 
 class Store:
@@ -179,8 +182,16 @@ class Store:
             return added.lastrowid or 0
 
     def runs(self, after: int, limit: int) -> list[Run]:
-        """Return the last `limit` epochs after the one numbered `after`, oldest first."""
-        query = "SELECT id, ran, last_row FROM epochs WHERE id > ? ORDER BY id DESC LIMIT ?"
+        """Return the last `limit` epochs after the one numbered `after`, oldest first.
+
+        Of those that had no new rows, only the very last is among them.
+        """
+        query = """
+            WITH later AS (SELECT id, last_row FROM epochs WHERE id > ?)
+            SELECT id, ran, last_row FROM epochs
+            WHERE id IN (SELECT min(id) FROM later GROUP BY last_row)
+            OR id = (SELECT max(id) FROM later)
+            ORDER BY id DESC LIMIT ?"""
         return [Run(*found) for found in reversed(self._read(query, (after, limit)))]
 
     def means(self, span_s: float, points: int) -> list[tuple[float, float, float, float]]:
@@ -188,11 +199,17 @@ class Store:
 
         The newest epoch stands alone, so that the line ends at the present mean.
         """
+        ends = "SELECT (SELECT min(ran) FROM epochs), (SELECT max(ran) FROM epochs)"
+        first, last = self._read(ends)[0]
+        if last is None:
+            return []
         query = """
             SELECT avg(time), avg(mean), avg(low), avg(high) FROM epochs
-            WHERE metric = :metric AND ran >= (SELECT max(ran) FROM epochs) - :span
-            GROUP BY CAST(ran / :step AS INTEGER), id = (SELECT max(id) FROM epochs) ORDER BY 1"""
-        return self._read(query, {"metric": self._metric, "span": span_s, "step": span_s / points})
+            WHERE metric = :metric AND ran >= :last - :span
+            GROUP BY CAST((ran - :first) / :step AS INTEGER), ran = :last ORDER BY 1"""
+        step = min(span_s, last - first + 1) / points
+        values = {"first": first, "last": last, "span": span_s, "step": step}
+        return self._read(query, values | {"metric": self._metric})
 
     def resolved_alerts(self, limit: int) -> list[AlertRecord]:
         """Return the alerts that ended most recently, newest first."""
