@@ -55,6 +55,17 @@ def test_the_mean_counts_the_spikes_that_the_fit_ignores(world):
     assert abs(mean.value - truth.mean()) < abs(estimate.values.mean() - truth.mean()) / 2
 
 
+def test_a_note_says_when_paths_tell_little_of_each_other(world):
+    def warns(estimate):
+        return any("tell little" in note for note in estimate.notes)
+
+    network, rng = mesh(30), np.random.default_rng(0)
+    index, noise = sample_pairs(network, 200), rng.normal(size=len(network.paths))
+    assert warns(complete(network, epoch_of(100 * np.exp(noise), index)))
+    assert not warns(complete(network, epoch_of(100 + noise, index)))
+    assert not warns(world[1])
+
+
 def test_blocks_and_groups_agree_with_the_whole(world):
     _, estimate = world
     some = np.array([7, 3000, 12])

@@ -38,7 +38,7 @@ def test_shared_links_let_netkrig_beat_round_robin(result):
     for trial in result.trials[:2]:
         assert trial.netkrig.path_error < trial.round_robin.path_error
         assert trial.round_robin_needs > trial.budget
-        assert 0.75 < trial.coverage <= 1
+        assert 0.75 < trial.coverage <= 1 and 0.6 < trial.average_coverage <= 1
     assert advise(result, 0.1).helps
 
 
@@ -136,7 +136,7 @@ def test_loss_gives_finite_scores(lossless):
 
 def outcome_of(errors, rival):
     trials = tuple(
-        Trial(10 * i, Score(error, 0), Score(rival, 0), Score(99, 0), None, 0.9, 1, 50)
+        Trial(10 * i, Score(error, 0), Score(rival, 0), Score(99, 0), None, 0.9, 1, 50, 0.9)
         for i, error in enumerate(errors, 1)
     )
     return Backtest("delay", 0.9, 100, 1, 2, 100, trials, ("<b>note</b>",))
@@ -164,7 +164,7 @@ def test_the_advice(errors, rival, budget, words):
 
 def test_the_advice_says_where_the_average_or_no_probing_tells_another_story():
     def said(netkrig, median):
-        trial = Trial(10, netkrig, Score(50, 0.5), median, None, 0.7, 1, 50)
+        trial = Trial(10, netkrig, Score(50, 0.5), median, None, 0.7, 1, 50, 0.9)
         outcome = replace(outcome_of([], 0), trials=(trial,))
         return json.loads(backtest_json(outcome, advise(outcome, 0.1)))["recommendation"]["text"]
 

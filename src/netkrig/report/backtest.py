@@ -112,18 +112,22 @@ def _tables(result: Backtest) -> Iterator[tuple[str, Rows]]:
         return [_percent(getattr(trial, key).average_error) for key in methods]
 
     def intervals(trial: Trial) -> list[str]:
-        return [_percent(trial.coverage), quantity(trial.width, metric)]
+        width = quantity(trial.width, metric)
+        return [_percent(trial.coverage), width, _percent(trial.average_coverage)]
 
     names = list(methods.values())
     yield "Mean error of a path", table([*names, "round robin needs"], path_errors)
     yield "Error of the network-wide average", table(names, average_errors)
-    title = f"netkrig's {result.level:.0%} intervals, on unprobed paths"
-    yield title, table(["values held", "typical width"], intervals)
+    title = f"netkrig's {result.level:.0%} intervals"
+    yield title, table(["unprobed values held", "their typical width", "averages held"], intervals)
 
 
 def _verdict(result: Backtest, advice: Advice) -> str:
     sentences = _recommendation if advice.helps else _no_help
-    return " ".join([*sentences(result, advice), *_caveats(result, advice)])
+    missed = [f"No budget tried brings the error within {100 * advice.target:g}%."]
+    return " ".join(
+        [*missed * (not advice.met), *sentences(result, advice), *_caveats(result, advice)]
+    )
 
 
 def _recommendation(result: Backtest, advice: Advice) -> Iterator[str]:
@@ -164,10 +168,8 @@ def _no_help(result: Backtest, advice: Advice) -> Iterator[str]:
 
 def _caveats(result: Backtest, advice: Advice) -> Iterator[str]:
     trial = advice.trial
-    if not advice.met:
-        yield f"No budget tried brings the error within {100 * advice.target:g}%."
-        if trial is not result.trials[-1]:
-            yield f"The larger budgets cut it by under {SMALL_CUT:.0%}."
+    if not advice.met and trial is not result.trials[-1]:
+        yield f"The larger budgets cut the error by under {SMALL_CUT:.0%}."
     ours = trial.netkrig.average_error
     theirs = min(trial.round_robin.average_error, trial.history_median.average_error)
     if advice.helps and theirs < WORTHWHILE * ours:

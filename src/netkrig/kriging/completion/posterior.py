@@ -19,6 +19,9 @@ from netkrig.network.types import Floats, Ints, Metric
 _SHARED = 0.4
 """The share of a pair's error variance that it has in common with other pairs of its ends."""
 _ADVISED_DEGREE = 10
+_POOR_FIT = 0.6
+"""A fit is poor if its typical miss is above this share of that of the sample's median."""
+_FEWEST_JUDGED = 20
 
 
 def complete(
@@ -42,6 +45,9 @@ def complete(
     surface = fit_surface(
         len(paths.nodes), src, dst, values, directed=directed, variance=variance, seed=seed
     )
+    notes = list(_advice(paths, np.append(src, dst)))
+    if metric == "delay":
+        notes += _poor_fit(surface, values)
     return Estimate(
         network,
         _Completion(paths, epoch, surface, metric, check_level(level)),
@@ -49,7 +55,7 @@ def complete(
         metric,
         level,
         down=paths.pairs(epoch.index[down]),
-        notes=tuple(_advice(paths, np.append(src, dst))),
+        notes=tuple(notes),
     )
 
 
@@ -66,6 +72,20 @@ def _advice(paths: Paths, ends: Ints) -> Iterator[str]:
         yield (
             "With no routes and no history, so few paths place the endpoints only roughly. "
             f"Measure {advised:,} or more."
+        )
+
+
+def _poor_fit(surface: Surface, delays: Floats) -> Iterator[str]:
+    if len(surface.errors) < _FEWEST_JUDGED:
+        return
+    ours = np.median(np.abs(surface.errors * surface.spreads))
+    constant = np.median(np.abs(delays - np.median(delays)))
+    # Where all delays are nearly the same, no fit beats a constant and none needs to.
+    if ours > max(_POOR_FIT * constant, 0.1 * surface.typical):
+        yield (
+            f"These paths tell little of each other: held out of the fit, one is typically missed "
+            f"by {ours:.3g} ms, and by {constant:.3g} ms if taken for the median. Rely on the "
+            "intervals, and give a history or routes if you have them."
         )
 
 

@@ -43,6 +43,8 @@ class Trial:
     """The typical width of those intervals."""
     round_robin_needs: int
     """The budget at which round robin's path error falls to netkrig's."""
+    average_coverage: float
+    """The share of epochs whose true average is inside its interval; NaN as for `coverage`."""
 
 
 @dataclass(frozen=True)
@@ -96,36 +98,42 @@ def backtest(
     trials = []
     for budget in counts:
         monitor = MonitorCore(mesh.network, budget, metric=mesh.metric, level=level, seed=seed)
-        ours, coverage, width = _run(mesh, monitor, tick)
+        ours, coverage, width, held = _run(mesh, monitor, tick)
         theirs = _score(mesh, paper.estimates(budget)) if paper else None
         needs = _matching_budget(round_robin, ours.path_error, budget, paths)
         trials.append(
-            Trial(budget, ours, round_robin(budget), median, theirs, coverage, width, needs)
+            Trial(budget, ours, round_robin(budget), median, theirs, coverage, width, needs, held)
         )
     typical = float(np.nanmean(np.abs(mesh.truth)))
     sizes = paths, mesh.split, len(mesh.truth)
     return Backtest(mesh.metric, level, *sizes, typical, tuple(trials), (*notes, *monitor.notes))
 
 
-def _run(mesh: Mesh, monitor: MonitorCore, tick: Callable[[], None]) -> tuple[Score, float, float]:
-    """Return a monitor's score, and the coverage and typical width of its intervals."""
+def _run(
+    mesh: Mesh, monitor: MonitorCore, tick: Callable[[], None]
+) -> tuple[Score, float, float, float]:
+    """Return a monitor's score, its intervals' coverage and width, and the average's coverage."""
     monitor.learn(mesh.history)
-    misses, averages, widths, inside, unprobed = [], [], [], 0, 0
+    misses, averages, widths, held, inside, unprobed = [], [], [], [], 0, 0
     for number, truth in enumerate(mesh.truth, mesh.split):
         told = mesh.probe(number, monitor.next_index())
         estimate = monitor.step(told)
         hidden = np.isfinite(truth)
         misses.append(np.abs(estimate.values - truth)[hidden].sum())
-        averages.append(estimate.contrast(np.flatnonzero(hidden)).value)
+        average = estimate.contrast(np.flatnonzero(hidden))
+        averages.append(average.value)
         hidden[told.index] = False
         if hidden.any():
             low, high = estimate.low[hidden], estimate.high[hidden]
             inside += int(np.sum((low <= truth[hidden]) & (truth[hidden] <= high)))
             unprobed += len(low)
             widths.append(np.median(high - low))
+            held.append(average.low <= np.nanmean(truth) <= average.high)
         tick()
-    intervals = (inside / unprobed, float(np.median(widths))) if unprobed else (np.nan, np.nan)
-    return _tally(mesh, misses, averages), *intervals
+    score = _tally(mesh, misses, averages)
+    if not unprobed:
+        return score, np.nan, np.nan, np.nan
+    return score, inside / unprobed, float(np.median(widths)), float(np.mean(held))
 
 
 def _score(mesh: Mesh, estimates: Iterable[Floats]) -> Score:
