@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet -c constraints.txt
+MAPS := $(if $(ROCKETFUEL),--rocketfuel "$(ROCKETFUEL)")
 
-.PHONY: demo paper test lint lab
+.PHONY: demo paper test lint bench lab
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -29,6 +30,12 @@ lint: .venv/.with-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/.with-bench
+	$(BIN)/python benchmarks/speed.py $(MAPS)
+	$(BIN)/python benchmarks/commands.py $(MAPS)
+	$(BIN)/python benchmarks/quality.py $(MAPS)
+	$(BIN)/python benchmarks/epochs.py $(MAPS)
 
 lab: .venv/.base
 	$(BIN)/python lab/run.py

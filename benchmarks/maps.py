@@ -53,12 +53,12 @@ def others(count, seed, taken):
     return list(islice((name for name, nodes in sizes if 10 <= nodes <= 200), count))
 
 
-def isp(endpoints, seed=0):
+def isp(endpoints, seed=0, uplinks=1):
     """Return a generated ISP with three tiers, in which the customer sites are the endpoints.
 
     A backbone router for each 100 sites is linked to its three nearest peers and along a spanning
     tree. An aggregation router for each 10 sites is linked to its two nearest backbone routers.
-    Each site is linked to its nearest aggregation router, and three in ten to the next as well.
+    Each site is linked to its `uplinks` nearest aggregation routers, three in ten to one more.
     """
     rng = np.random.default_rng(seed)
     cores, hubs = max(4, endpoints // 100), max(4, endpoints // 10)
@@ -70,8 +70,8 @@ def isp(endpoints, seed=0):
         edges |= {(min(i, j), max(i, j)) for j in near[1:]}
     for i, near in enumerate(KDTree(core).query(hub, 2)[1]):
         edges |= {(j, cores + i) for j in near}
-    for i, near in enumerate(KDTree(hub).query(site, 2)[1]):
-        edges |= {(cores + j, cores + hubs + i) for j in near[: 1 + (rng.random() < 0.3)]}
+    for i, near in enumerate(KDTree(hub).query(site, uplinks + 1)[1]):
+        edges |= {(cores + j, cores + hubs + i) for j in near[: uplinks + (rng.random() < 0.3)]}
     a, b = np.array(sorted(edges)).T
     places = np.vstack([core, hub, site])
     delay = 0.05 + np.linalg.norm(places[a] - places[b], axis=1) / 200

@@ -1,0 +1,205 @@
+"""Time, peak memory and unexplained variance of `plan`, beside its rivals and at scale.
+
+    python benchmarks/speed.py [--rocketfuel DIR] [--cases rivals,world,isp] [--endpoints N,N]
+
+Each row runs in a process of its own, after a small job has loaded the compiled loops. The rivals
+need Rocketfuel 1239 and about 7 GB. `--cases growth` varies the paths, the links and the budget.
+"""
+
+import argparse
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import NamedTuple
+
+import maps
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+
+import netkrig
+from netkrig.network.build import from_topology
+
+WORLD = "backbone/world"
+
+
+class Run(NamedTuple):
+    seconds: float
+    cores: float
+    """Processor time over elapsed time."""
+    gigabytes: float
+    result: object
+
+
+def timed(work, repeats=1):
+    """Return the median run of `work`, with the peak memory of the process so far."""
+    runs = []
+    for _ in range(repeats):
+        started, used = time.perf_counter(), time.process_time()
+        result = work()
+        seconds = time.perf_counter() - started
+        runs.append((seconds, (time.process_time() - used) / seconds))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    return Run(*sorted(runs)[repeats // 2], peak, result)
+
+
+def alone(job, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(job, *arguments).result()
+
+
+def unexplained(network, index):
+    """Return the share of the paths' variance that probing `index` leaves, without the planner."""
+    routing, sd = network.routing, network.links.sd_ms
+    span = linalg.orth((routing.rows(index).toarray() * sd).T).T * sd
+    return 1 - sum(np.square(routing.apply(x)).sum() for x in span) / (routing.usage @ sd**2)
+
+
+def dense_svd(scaled, budget):
+    left = linalg.svd(scaled, full_matrices=False, check_finite=False)[0]
+    return linalg.qr(left[:, :budget].T, mode="r", pivoting=True)[1][:budget]
+
+
+def pysensors(scaled, budget):
+    from pysensors import SSPOR
+    from pysensors.basis import SVD
+
+    model = SSPOR(basis=SVD(n_basis_modes=budget, random_state=0), n_sensors=budget)
+    return model.fit(scaled.T, seed=0).get_selected_sensors()
+
+
+def by_netkrig(file, budget, method):
+    network = maps.read(file)
+    netkrig.plan(network, 5, method=method)
+    run = timed(lambda: netkrig.plan(network, budget, method=method).index, repeats=7)
+    return run._replace(result=unexplained(network, run.result))
+
+
+def by_rival(file, budget, rival):
+    """Time a rival, which is handed GC as a dense matrix and has already run on a corner of it."""
+    network = maps.read(file)
+    rows = network.routing.rows(np.arange(len(network.paths)))
+    scaled = (rows @ sparse.diags_array(network.links.sd_ms)).toarray()
+    rival(scaled[:500], 5)
+    run = timed(lambda: rival(scaled, budget))
+    return run._replace(result=unexplained(network, run.result))
+
+
+def estimate_all(network, chosen):
+    """Estimate every path and its interval from simulated probes, a block at a time."""
+    links = network.links
+    delays = links.delay_ms + links.sd_ms * np.random.default_rng(0).normal(size=len(links))
+    probed = dict(zip(chosen.paths, network.routing.rows(chosen.index) @ delays, strict=True))
+    posterior = netkrig.predict(network, probed).posterior
+    for block in network.paths.blocks():
+        assert np.isfinite(posterior.block(block).high).all()
+
+
+def warm_up():
+    network = from_topology(maps.isp(600))
+    estimate_all(network, netkrig.plan(network, 40))
+
+
+def world_by_netkrig(budget):
+    def work():
+        network = maps.read(maps.topohub(WORLD))
+        return network, netkrig.plan(network, budget).index
+
+    warm_up()
+    run = timed(work)
+    return run._replace(result=unexplained(*run.result))
+
+
+def world_by_dijkstra():
+    links = maps.read(maps.topohub(WORLD)).links
+    graph = sparse.csr_array((links.weight, (links.tail, links.head)))
+    return timed(lambda: csgraph.dijkstra(graph).shape, repeats=3)._replace(result=None)
+
+
+def isp_steps(endpoints, budget, uplinks):
+    """Return the network's shape, and the runs of routing, planning and estimating."""
+    warm_up()
+    topology, repeats = maps.isp(endpoints, uplinks=uplinks), 3 if endpoints <= 1000 else 1
+    routing = timed(lambda: from_topology(topology), repeats)
+    network = routing.result
+    planning = timed(lambda: netkrig.plan(network, budget), repeats)
+    estimating = timed(lambda: estimate_all(network, planning.result), repeats)
+    planning = planning._replace(result=1 - planning.result.explained)
+    return network.routing.shape, routing._replace(result=None), planning, estimating
+
+
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def heading(title, *columns):
+    print(f"\n{title}\n")
+    row(*columns)
+    print("|---" + "|--:" * (len(columns) - 1) + "|")
+
+
+def compare(title, runs):
+    """Print runs side by side, each with its time over the first one's."""
+    heading(title, "Method", "Time", "Ratio", "Cores used", "Peak memory", "Unexplained")
+    first = None
+    for name, job in runs.items():
+        run = alone(*job)
+        first = first or run
+        left = "" if run.result is None else f"{run.result:.1%}"
+        ratio, memory = f"{run.seconds / first.seconds:.1f}", f"{run.gigabytes:.2f} GB"
+        row(name, f"{run.seconds:.3g} s", ratio, f"{run.cores:.1f}", memory, left)
+
+
+def scale(title, cases):
+    columns = ("Endpoints", "Paths", "Links", "Budget", "Route", "Plan", "Estimate")
+    heading(title, *columns, "A path and pick", "Cores used", "Peak memory", "Unexplained")
+    for endpoints, budget, uplinks in cases:
+        try:
+            (paths, links), *runs = alone(isp_steps, endpoints, budget, uplinks)
+        except netkrig.InputError as refusal:
+            row(f"{endpoints:,}", str(refusal))
+            continue
+        seconds = sum(run.seconds for run in runs)
+        row(
+            *(f"{count:,}" for count in (endpoints, paths, links, budget)),
+            *(f"{run.seconds:.3g} s" for run in runs),
+            f"{1e9 * seconds / (paths * budget):.2f} ns",
+            f"{sum(run.seconds * run.cores for run in runs) / seconds:.1f}",
+            f"{runs[-1].gigabytes:.2f} GB",
+            f"{runs[1].result:.1%}",
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rocketfuel", metavar="DIR")
+    parser.add_argument("--cases", default="rivals,world,isp")
+    parser.add_argument("--endpoints", default="1000,10000", help="sizes of the generated ISP")
+    args = parser.parse_args()
+    cases, file = args.cases.split(","), maps.rocketfuel(args.rocketfuel).get("1239")
+    if "rivals" in cases and not file:
+        print("The rivals are skipped: they need a folder of Rocketfuel maps that holds 1239.")
+    elif "rivals" in cases:
+        runs = {
+            "netkrig": (by_netkrig, file, 100, "optimal"),
+            "netkrig, `--method paper`": (by_netkrig, file, 100, "paper"),
+            "Dense SVD and pivoted QR": (by_rival, file, 100, dense_svd),
+            "PySensors": (by_rival, file, 100, pysensors),
+        }
+        compare("Rocketfuel 1239, a budget of 100", runs)
+    if "world" in cases:
+        runs = {
+            "SciPy's all-pairs Dijkstra": (world_by_dijkstra,),
+            "netkrig: read, route and plan": (world_by_netkrig, 200),
+        }
+        compare(f"{WORLD}, a budget of 200", runs)
+    if "isp" in cases:
+        scale("A generated ISP", [(int(size), 500, 1) for size in args.endpoints.split(",")])
+    if "growth" in cases:
+        sizes = [(2000, 500, 1), (4000, 500, 1), (2000, 500, 4), (2000, 125, 1), (2000, 2000, 1)]
+        scale("A generated ISP, with more paths, more links, and other budgets", sizes)
+
+
+if __name__ == "__main__":
+    main()
