@@ -41,6 +41,13 @@ def test_a_one_way_delay_may_be_negative(service):
     assert service.push([ROW | {"delay_ms": -1.0}, ROW | {"delay_ms": -3}]).json()["stored"] == 2
 
 
+def test_a_name_matches_however_its_accents_are_composed(tmp_path):
+    (tmp_path / "net.csv").write_text("from,to\nZu\u0308rich,b\n", "utf-8")
+    with Service(configure(tmp_path)) as service:
+        service.feed([{"src": "Zu\u0308rich", "dst": "b ", "delay_ms": 4}])
+        assert service.delay("Z\u00fcrich", "b") == pytest.approx(4, rel=0.05)
+
+
 def test_pushed_rows_show_after_the_next_epoch_and_unprobed_paths_follow(service):
     service.feed([row for row in every_pair() if row["src"] + row["dst"] not in ("ad", "fb")])
     reply = service.read("estimates", src="a", dst="d")

@@ -19,6 +19,17 @@ def test_paths_start_at_the_configs_folder_and_the_default_is_loopback(tmp_path)
     assert not config.round_trip
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_config_and_a_token_saved_on_windows_are_read(tmp_path, encoding):
+    config = configure(tmp_path, "# Zürich", token_file="token")
+    config.write_text(config.read_text(), encoding, newline="\r\n")
+    (tmp_path / "token").write_text("0123456789abcdef\r\n", encoding)
+    assert InputFiles(config).read().token == "0123456789abcdef"
+    config.write_text("budget = 5\n# Zürich", "cp1252")
+    with pytest.raises(InputError, match="line 2: the text is not UTF-8"):
+        read_config(config)
+
+
 def test_the_shipped_example_is_valid_and_pings_mean_round_trips():
     config = read_config(Path(__file__).parents[2] / "deploy" / "netkrig.toml")
     assert config.blackbox.packets == 5

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from netkrig.errors import InputError, suggest
+from netkrig.formats.decoding import marked_encoding
 from netkrig.network.budget import resolve_budget
 from netkrig.network.types import Metric
 
@@ -140,7 +141,7 @@ class Config(_Table):
 def read_config(path: Path) -> Config:
     """Read and check a config file. Relative paths in it start at its folder."""
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(_read_text(path))
         return Config.model_validate(table, context=path.absolute().parent)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
@@ -150,7 +151,7 @@ def read_config(path: Path) -> Config:
 
 
 def read_token(path: Path) -> str:
-    token = read_text(path).strip()
+    token = _read_text(path).strip()
     if not re.fullmatch(r"[!-~]{16,}", token):
         raise InputError(
             f"{path} does not hold a token. Write 16 or more ASCII characters with no spaces, "
@@ -159,13 +160,15 @@ def read_token(path: Path) -> str:
     return token
 
 
-def read_text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     try:
-        return path.read_text(encoding="utf-8-sig")
+        data = path.read_bytes()
+        return data.decode(marked_encoding(data) or "utf-8").removeprefix("\ufeff")
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the name.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save it as UTF-8.") from None
 
 
 def _explain(problem: Any) -> str:

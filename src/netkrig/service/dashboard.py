@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import APIRouter, Query
-from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.responses import HTMLResponse, JSONResponse, Response
 
 from netkrig.network.network import Network
 from netkrig.report import figures, page
@@ -52,9 +52,9 @@ def dashboard_routes(engine: Engine) -> APIRouter:
         return JSONResponse(_state(engine))
 
     @router.get("/dashboard/figures")
-    def epoch_figures() -> HTMLResponse:
+    def epoch_figures() -> Response:
         body = drawn(engine.view(time.time()), engine.inputs.network)
-        return HTMLResponse(body, media_type="application/json")
+        return Response(body, media_type="application/json")
 
     @router.get("/dashboard/mean")
     def mean(span: Span) -> JSONResponse:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -85,7 +86,7 @@ def parse_batch(body: bytes, paths: Paths, metric: Metric, now: float) -> Batch:
     problems: dict[int, str] = {}
     for number, item in enumerate(items, 1):
         try:
-            rows[number] = _row(item, metric, paths.round_trip, now)
+            rows[number] = _row(item, metric, paths, now)
         except InputError as error:
             problems[number] = str(error)
             if len(problems) == _MOST_PROBLEMS:
@@ -99,7 +100,7 @@ def parse_batch(body: bytes, paths: Paths, metric: Metric, now: float) -> Batch:
     return Batch(body, good, all(item.get("time") is not None for item in items))
 
 
-def _row(item: object, metric: Metric, round_trip: bool, now: float) -> Row:
+def _row(item: object, metric: Metric, paths: Paths, now: float) -> Row:
     if not isinstance(item, dict):
         raise InputError(f"It is not an object. Give src, dst and {COLUMN[metric]}.")
     if not item.keys() <= _FIELDS:
@@ -111,12 +112,18 @@ def _row(item: object, metric: Metric, round_trip: bool, now: float) -> Row:
     if COLUMN[metric] not in item:
         raise InputError(f"{COLUMN[metric]} is missing. Give a number, or null for no reply.")
     # A one-way delay can be negative when the clocks disagree. A round trip cannot.
-    delay = _number(item, "delay_ms", 0 if round_trip else -_LONGEST_MS, _LONGEST_MS, float)
+    delay = _number(item, "delay_ms", 0 if paths.round_trip else -_LONGEST_MS, _LONGEST_MS, float)
     if delay == -1 and isinstance(item["delay_ms"], int):
         raise InputError("delay_ms is -1. Give null for no reply, or -1.0 if that is the delay.")
     loss = _number(item, "loss", 0, 1, float)
     sent = _number(item, "sent", 1, 10**12, int)
-    return Row(_time(item.get("time"), now), src, dst, delay, loss, sent)
+    ends = _site(src, paths), _site(dst, paths)
+    return Row(_time(item.get("time"), now), *ends, delay, loss, sent)
+
+
+def _site(name: str, paths: Paths) -> str:
+    """Return the name as the network's readers would have spelled it, with composed accents."""
+    return name if name in paths.number else unicodedata.normalize("NFC", name).strip()
 
 
 def _number(item: dict[str, Any], name: str, low: int, high: int, kind: Callable[..., Any]) -> Any:
