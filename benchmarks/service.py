@@ -2,7 +2,8 @@
 
 The service runs as its own process on loopback. One thread plays the prober on simulated delays:
 it pushes each plan's results as soon as the plan appears, so epochs are computed back to back.
-Another reads the API all the while. Then pushes come as fast as they are acknowledged.
+Another reads the API all the while, and a third asks what an open dashboard would.
+Then pushes come as fast as they are acknowledged.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from itertools import cycle
 from pathlib import Path
@@ -107,13 +109,20 @@ def reading(url: str, sites: int) -> Iterator[dict[str, list[float]]]:
                 client.get(route.format(*ends))
                 seconds[route.format("A", "B")].append(time.perf_counter() - started)
 
-    reader = threading.Thread(target=read)
-    reader.start()
-    try:
-        yield seconds
-    finally:
-        done.set()
-        reader.join()
+    def watch() -> None:
+        with connect(url) as client:
+            while not done.wait(2):
+                for route in "state", "figures", "mean?span=86400":
+                    client.get(f"/dashboard/{route}")
+
+    with ThreadPoolExecutor() as pool:
+        readers = [pool.submit(read), pool.submit(watch)]
+        try:
+            yield seconds
+        finally:
+            done.set()
+        for reader in readers:
+            reader.result()
 
 
 def report_reads(seconds: dict[str, list[float]]) -> None:

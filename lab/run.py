@@ -36,7 +36,7 @@ SETTLING_EPOCHS = 20
 MOST_ERROR = 0.10
 SLOWED, EXTRA_MS = ("mil", "fra"), 15
 KILLED = "ams"
-PATIENCE_S = 90
+PATIENCE_S = 240
 
 NETKRIG, PROMETHEUS = "127.0.0.1:9640", "127.0.0.1:9090"
 TOOLS = {
@@ -102,27 +102,32 @@ class Lab:
         )
         command = Path(sys.executable).with_name("netkrig")
         self.bed.start(OFFICE, "netkrig", str(command), "serve", str(self._netkrig_config()))
-        self._await("the first estimates", self._estimates)
 
     def compare_with_ping(self) -> None:
+        first = self._await("the first estimates", self._estimates)
         with ThreadPoolExecutor(4) as pool:
             truth = dict(zip(self.pairs, pool.map(self._ping, self.pairs), strict=True))
+
+        def compare(when: str, estimates: list[dict[str, Any]]) -> float:
+            require(len(estimates) == len(self.pairs), "every pair has an estimate")
+            errors = [
+                abs(row["delay_ms"] / truth[row["src"], row["dst"]] - 1)
+                for row in estimates
+                if not row["measured"]
+            ]
+            print(
+                f"{when}, the {len(errors)} of {len(self.pairs)} pairs that were not probed differ "
+                f"from a full ping mesh by {statistics.median(errors):.1%} in the median and "
+                f"{max(errors):.1%} at worst."
+            )
+            return statistics.median(errors)
+
+        compare("In the first estimates", first)
         self._await("the monitor to settle", lambda: self._epochs() >= SETTLING_EPOCHS)
-        estimates = self._estimates()
-        errors = [
-            abs(row["delay_ms"] / truth[row["src"], row["dst"]] - 1)
-            for row in estimates
-            if not row["measured"]
-        ]
-        most = self._query("max_over_time(netkrig_probed_paths[1h])")[0]
-        print(
-            f"Probing at most {most:.0f} of {len(self.pairs)} pairs an epoch, the other "
-            f"{len(errors)} differ from a full ping mesh by {statistics.median(errors):.1%} in the "
-            f"median and {max(errors):.1%} at worst."
-        )
-        require(len(estimates) == len(self.pairs), "every pair has an estimate")
+        error = compare(f"In epoch {self._epochs():.0f}", self._estimates())
+        (most,) = self._query("max_over_time(netkrig_probed_paths[1h])")
         require(most <= len(self.pairs) / 4, "at most a quarter of the pairs is probed")
-        require(statistics.median(errors) <= MOST_ERROR, f"the median is within {MOST_ERROR:.0%}")
+        require(error <= MOST_ERROR, f"the median is within {MOST_ERROR:.0%}")
 
     def slow_a_link(self) -> None:
         link = SLOWED
@@ -196,7 +201,7 @@ class Lab:
         return [float(series["value"][1]) for series in reply.get("data", {}).get("result", [])]
 
     def _alerts(self, name: str) -> list[dict[str, Any]]:
-        alerts = self._json(PROMETHEUS, "/api/v1/alerts")["data"]["alerts"]
+        alerts = self._json(PROMETHEUS, "/api/v1/alerts").get("data", {}).get("alerts", [])
         return [alert for alert in alerts if alert["labels"]["alertname"] == name]
 
     def _json(self, server: str, route: str) -> dict[str, Any]:

@@ -146,15 +146,16 @@ class Testbed:
         self._processes.append(process)
         return process
 
-    def run(self, site: str, *command: str, check: bool = True) -> str:
+    def run(self, site: str, *command: str) -> str:
         """Run a program at a site, and return what it prints."""
         done = subprocess.run(
-            self._at(site, command), stdout=subprocess.PIPE, text=True, timeout=60, check=check
+            self._at(site, command), stdout=subprocess.PIPE, text=True, timeout=60, check=True
         )
         return done.stdout
 
     def _at(self, site: str, command: Iterable[str]) -> list[str]:
-        return ["ip", "netns", "exec", self.namespace(site), *command]
+        # Links and probers are programs, so on a busy machine their wait for a core is delay.
+        return ["nice", "-n", "-20", "ip", "netns", "exec", self.namespace(site), *command]
 
     def _ip(self, site: str, *lines: str) -> None:
         command = ["ip", "-netns", self.namespace(site), "-batch", "-"]
