@@ -43,7 +43,8 @@ class EstimatesReport:
         paths = len(estimate.network.paths)
         index = np.arange(0, paths, -(-paths // _MOST_SCANNED))
         block = estimate.posterior.block(index if len(index) < paths else slice(0, paths))
-        when = "" if estimate.time is None else f", the last at {clock(estimate.time)}"
+        last = ", the last" * (self._epochs > 1)
+        when = "" if estimate.time is None else f"{last} at {clock(estimate.time)}"
         notes = page.notes(dict.fromkeys(estimate.network.notes + estimate.notes))
         return page.document(
             _TITLE,
@@ -158,6 +159,6 @@ def _first_suspects(alert: Alert) -> list[str]:
 
 
 def _span(low: float, high: float, metric: Metric) -> str:
-    if not np.isfinite(low + high):
+    if not np.isfinite(low + high) or low == high:
         return "none"
     return f"{quantity(low, metric).rstrip('ms %')} to {quantity(high, metric)}"

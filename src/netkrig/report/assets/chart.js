@@ -19,7 +19,7 @@
 
   function logTicks(low, high, count) {
     const powers = multiples(Math.ceil((high - low) / count), Math.floor(low), high);
-    const factors = 3 * (high - low) <= count ? [1, 2, 5] : [1];
+    const factors = 2 * (high - low) <= count ? [1, 2, 5] : [1];
     const values = powers.flatMap((p) => factors.map((f) => f * 10 ** p))
       .filter((v) => Math.log10(v) >= low && Math.log10(v) <= high);
     return values.length > 1 ? values.map((v) => [v, number(v)]) : linearTicks(10 ** low, 10 ** high, count);
