@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from netkrig.errors import InputError
 from netkrig.kriging.covariance import diagonal
 from netkrig.kriging.history import History
+from netkrig.kriging.objective import Objective
 from netkrig.kriging.prior import SPREAD, usual_delays
-from netkrig.kriging.scores import Objective
 from netkrig.network.network import Network
 from netkrig.network.types import Metric
 

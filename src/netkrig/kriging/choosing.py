@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netkrig.kriging import optimal, paper
+from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
-from netkrig.kriging.scores import Objective
 from netkrig.network.network import Network
 from netkrig.network.types import Ints, Progress
 

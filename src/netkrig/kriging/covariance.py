@@ -49,7 +49,8 @@ def diagonal(covariance: Floats) -> Floats:
 def _checked(given: ArrayLike, links: int) -> Floats:
     remedy = f"Give {links} variances or a {links} × {links} matrix, as network.links.names runs."
     try:
-        covariance = np.array(given.toarray() if hasattr(given, "toarray") else given, np.float64)
+        given = given.toarray() if hasattr(given, "toarray") else given
+        covariance: Floats = np.array(given, np.float64)
     except (TypeError, ValueError):
         raise InputError(f"The covariance is not an array of numbers. {remedy}") from None
     if covariance.shape not in ((links,), (links, links)):

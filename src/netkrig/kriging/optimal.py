@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from netkrig.kriging import paper
+from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
-from netkrig.kriging.scores import Objective
 from netkrig.kriging.search import Search
 from netkrig.network.parallel import one_blas_thread, stage
 from netkrig.network.types import Ints, Progress

@@ -13,8 +13,8 @@ from netkrig.kriging import accuracy
 from netkrig.kriging.choosing import Chooser, spread_pairs
 from netkrig.kriging.covariance import link_covariance
 from netkrig.kriging.history import History
+from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
-from netkrig.kriging.scores import Objective
 from netkrig.kriging.search import require_room
 from netkrig.network.budget import resolve_budget
 from netkrig.network.measurements import Measurements, metric_of

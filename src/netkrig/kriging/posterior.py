@@ -12,7 +12,9 @@ from netkrig.kriging import loss
 from netkrig.kriging.belief import Belief
 from netkrig.kriging.estimate import Block, Posterior, Summary
 from netkrig.kriging.prior import Layout
-from netkrig.network.trees import PANEL, TreeRouting
+from netkrig.network import memory
+from netkrig.network.paths import BLOCK
+from netkrig.network.trees import Panel, TreeRouting
 from netkrig.network.types import Flags, Floats, Ints, Metric
 
 _ROWS_AT_ONCE = 1 << 16
@@ -79,6 +81,21 @@ class KrigedPaths:
 
     def block(self, index: Ints | slice) -> Block:
         index = self._plain(index)
+        if not isinstance(index, slice) or (count := index.stop - index.start) <= BLOCK:
+            return self._block(index)
+        memory.require(
+            26 * count,
+            f"Holding the estimates of {count:,} paths",
+            "Ask for means, or write the estimates to a file with netkrig predict.",
+        )
+        whole = Block(*(np.empty(count, kind) for kind in (float, float, float, bool, bool)))
+        for at in range(0, count, BLOCK):
+            block = self._block(slice(index.start + at, min(index.start + at + BLOCK, index.stop)))
+            for column, part in zip(whole, block, strict=True):
+                column[at : at + BLOCK] = part
+        return whole
+
+    def _block(self, index: Ints | slice) -> Block:
         share, offset, variance = self.exceptions.at(index)
         values = np.maximum(share * self._means(index) + offset, self.least)
         if np.isfinite(self.reach):
@@ -112,12 +129,12 @@ class KrigedPaths:
             share, offset, variance = self.exceptions.at(some)
             values = np.maximum(share * self._means(some) + offset, self.least)
             weight = np.full(len(values), 1 / len(paths)) if weights is None else weights[part]
-            total += weight @ (loss.fraction(values) if self.metric == "loss" else values)
+            total += float(weight @ (loss.fraction(values) if self.metric == "loss" else values))
             slope = weight * np.exp(-values) if self.metric == "loss" else weight
-            own += slope**2 @ variance
+            own += float(slope**2 @ variance)
             load += self._load(some, slope * share)
         shared = self.belief.covariance_with(load[None])[0] @ load
-        return float(total), max(0.0, float(shared)) + own
+        return total, max(0.0, float(shared)) + own
 
     def _plain(self, index: Ints | slice) -> Ints | slice:
         """Return positions as an array, or as a slice with a start, a stop and no step."""
@@ -143,15 +160,17 @@ class KrigedPaths:
         leaving, arriving = local.diagonal()[self.layout.ends_at]
         result = routing.variances(local[:links, :links], index) + leaving[src] + arriving[dst]
         for sign, panel in self._panels:
-            routing.add_squares(panel, sign, self.layout.ends_at, index, result)
+            routing.add_squares(panel, sign, index, result)
         return np.maximum(result, 0)
 
     @cached_property
-    def _panels(self) -> list[tuple[float, Floats]]:
+    def _panels(self) -> list[tuple[float, Panel]]:
+        routing, cuts = self.layout.network.routing, self.layout.ends_at[:, 0]
+        assert isinstance(routing, TreeRouting)
         return [
-            (sign, np.ascontiguousarray(factor[:, at : at + PANEL]))
+            (sign, panel)
             for sign, factor in ((1.0, self.belief.plus), (-1.0, self.belief.minus))
-            for at in range(0, factor.shape[1], PANEL)
+            for panel in routing.panels(*np.split(factor, cuts))
         ]
 
     def _load(self, index: Ints | slice, weights: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Every path's worth as the next probe, kept up to date as the links' covariance P changes.
 
-Probing row g lowers the target's variance by gᵀPBPg / gᵀPg, where B = GᵀG for all paths and
-B = ccᵀ, c = Gᵀl, for one summary lᵀy. The two terms of that ratio are stored for every path.
+The worth of row g is gᵀPBPg / gᵀPg. Both terms of that ratio are stored for every path.
 """
 
 from __future__ import annotations
@@ -9,99 +8,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from netkrig.kriging.covariance import times
-from netkrig.network import memory, sweeps
-from netkrig.network.crossings import Crossings
-from netkrig.network.operator import Routing, SparseRouting
-from netkrig.network.parallel import each, stage
+from netkrig.kriging.objective import Objective  # noqa: F401
+from netkrig.network.operator import Routing
+from netkrig.network.parallel import Kernel, each
+from netkrig.network.sweeps import Forest
 from netkrig.network.trees import TreeRouting
-from netkrig.network.types import Flags, Floats, Ints, Progress
-
-_TERMS_BYTES = 1 << 25
-"""The most that is spent on remembering the first terms, for searches that start again."""
-_MANY_LINKS = 8000
-"""Links above which the GᵀG of listed routes is held as a sparse matrix."""
-
-
-class Objective:
-    """The variance that a plan is to remove: tr(BΣ)."""
-
-    def __init__(self, routing: Routing, covariance: Floats, summary: Floats | None) -> None:
-        """`summary` is c = Gᵀl for the variance of lᵀy, or None for that of all paths."""
-        self.routing, self.covariance, self.summary = routing, covariance, summary
-        self._gram: Floats | sparse.csr_array | None = None
-        self._crossings: Crossings | None = None
-        self._terms: Floats | None = None
-        self.total = float(
-            self._variances().sum() if summary is None else summary @ times(covariance, summary)
-        )
-
-    def explained(self, factor: Floats) -> float:
-        """Return the share of the variance that is gone once the links' covariance is Σ − FFᵀ."""
-        if not self.total > 0 or not factor.size:
-            return float(not self.total > 0)
-        if self.summary is None:
-            return min(1.0, float(self.routing.squares(factor).sum()) / self.total)
-        return min(1.0, float(np.square(self.summary @ factor).sum()) / self.total)
-
-    def times(self, x: Floats) -> Floats:
-        """Return B·x; quickest if x is mostly zeros."""
-        if self.summary is not None:
-            return self.summary * (self.summary @ x)
-        if self._crossings is not None and self._crossings.kept:
-            return self._crossings.times(x)
-        if self._gram is None:
-            return self.routing.normal(x)
-        if sparse.issparse(self._gram):
-            return self._gram @ x
-        some = np.flatnonzero(x)
-        return x[some] @ self._gram[some] if 4 * len(some) < len(x) else self._gram @ x
-
-    def terms(self, progress: Progress | None = None) -> Floats:
-        """Return gᵀΣBΣg and gᵀΣg for every path, (2, paths), in an array of the caller's own."""
-        if self._terms is not None:
-            return self._terms.copy()
-        terms = np.zeros((2, self.routing.shape[0]))
-        terms[1] = self._variances()
-        self._add_gains(terms[0], progress)
-        if terms.nbytes <= _TERMS_BYTES:
-            self._terms = terms.copy()
-        return terms
-
-    def _add_gains(self, out: Floats, progress: Progress | None) -> None:
-        routing, covariance, links = self.routing, self.covariance, self.routing.shape[1]
-        if self.summary is not None:
-            np.square(routing.apply(times(covariance, self.summary)), out=out)
-        elif covariance.ndim == 1 and isinstance(routing, TreeRouting):
-            self._crossings = self._crossings or routing.crossings()
-            keep = _may_keep(4 * self._crossings.size**2)
-            self._crossings.overlaps(covariance, out, keep=keep, progress=progress)
-        elif covariance.ndim == 1 and isinstance(routing, SparseRouting) and links > _MANY_LINKS:
-            self._gram = (routing.matrix.T @ routing.matrix).tocsr()
-            scale = sparse.diags_array(covariance)
-            out += routing.variances((scale @ self._gram @ scale).tocsr())
-        else:
-            memory.require(
-                24 * links**2,
-                f"Planning over every pair of {links:,} links",
-                "Plan without --ecmp, or split the network into regions.",
-            )
-            if self._gram is None:
-                self._gram = routing.gram(stage(progress, 0, 1, 2))
-            both = times(covariance, times(covariance, self._gram).T)
-            out += routing.quadratic(both, stage(progress, 1, 1, 2))
-
-    def _variances(self) -> Floats:
-        if self.covariance.ndim == 2:
-            return self.routing.quadratic(self.covariance)
-        return self.routing.variances(sparse.diags_array(self.covariance, format="csr"))
-
-
-def _may_keep(size: int) -> bool:
-    """Say whether GᵀG may take this many bytes. If not, each pick sweeps over the paths for it."""
-    return size <= _TERMS_BYTES or size <= 0.6 * memory.available()
+from netkrig.network.types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -139,7 +52,7 @@ class Scores:
         if isinstance(routing, TreeRouting):
             both = routing.both_ways(np.column_stack([change.a, change.b]))
             given = (both, change.sign, self._terms, self._least, store, closed)
-            found = each(lambda run: sweeps.rescore(routing.forest, *run, *given), routing.blocks)
+            found = each(lambda run: _rescore(routing.forest, *run, *given), routing.blocks)
             return max(found, key=lambda pair: pair[0])
         along = routing.apply(change.a)
         gain = self._terms[0] - change.sign * along * routing.apply(change.b)
@@ -153,3 +66,37 @@ class Scores:
         gain[useless] = -np.inf
         winner = int(gain.argmax())
         return float(gain[winner]), -1 if useless[winner] else winner
+
+
+@Kernel
+def _rescore(
+    f: Forest, lo: int, hi: int, change: Floats, sign: float, terms: Floats, floor: float,
+    store: bool, closed: Flags,
+) -> tuple[float, int]:  # fmt: skip
+    """Take sign·(Ga)(Gb) from terms[0] and sign·(Ga)² from terms[1], for change = [a b].
+
+    Return the largest ratio of the two, and its path, among the paths whose second term is above
+    `floor` and whose source is not closed. The terms keep their new values only if `store`.
+    """
+    value = np.zeros((len(f.own), 2))
+    best, winner = -np.inf, -1
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        value[s, 0] = value[s, 1] = 0
+        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
+            node, parent = f.head[link], f.tail[link]
+            a, b = value[parent, 0] + change[link, 0], value[parent, 1] + change[link, 1]
+            value[node, 0], value[node, 1] = a, b
+        at, least = f.offsets[s], np.inf if closed[s] else floor
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            gains, variances = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
+            for j in range(len(ends)):
+                a, b = value[ends[j], 0], value[ends[j], 1]
+                gain, variance = gains[j] - sign * a * b, variances[j] - sign * a * a
+                if store:
+                    gains[j], variances[j] = gain, variance
+                if variance > least and gain > best * variance:
+                    best, winner = gain / variance, at + j
+            at += len(ends)
+    return best, winner

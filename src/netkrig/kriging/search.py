@@ -7,13 +7,16 @@ from scipy.linalg import blas
 
 from netkrig.kriging import shortlist
 from netkrig.kriging.covariance import times
+from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
-from netkrig.kriging.scores import Change, Objective, Scores
+from netkrig.kriging.scores import Change, Scores
 from netkrig.network import memory
 from netkrig.network.operator import Routing
 from netkrig.network.trees import TreeRouting
 from netkrig.network.types import Floats, Ints, Progress
 
+BYTES_A_PATH = 24
+"""The two terms of a path's score, and one more number while they are made."""
 _NEGLIGIBLE = 1e-11
 """The share of the variance that is rounding error."""
 _DETERMINED = 1e-10
@@ -24,12 +27,16 @@ _WORTH_A_SWAP = 1e-6
 
 def require_room(paths: int, links: int, budget: int) -> None:
     """Refuse a search that cannot fit in memory."""
-    most = min(budget, links)
     memory.require(
-        24 * paths + 16 * most * (2 * links + most),
+        BYTES_A_PATH * paths + _working_bytes(links, budget),
         f"Planning {budget:,} of {paths:,} paths",
         "Choose a smaller budget, or name fewer nodes with --endpoints.",
     )
+
+
+def _working_bytes(links: int, budget: int) -> int:
+    most = min(budget, links)
+    return 16 * most * (2 * links + most)
 
 
 def _scores(
@@ -56,7 +63,7 @@ class Search:
         most = min(budget, links)
         require_room(paths, links, budget)
         self._objective, self._rules = objective, rules
-        terms = objective.terms(progress)
+        terms = objective.terms(_working_bytes(links, budget), progress)
         self._least = _DETERMINED * float(terms[1].max())
         self._scores = _scores(objective.routing, terms, self._least, rules)
         self._state = np.zeros((most, 2 * links + most))
@@ -96,7 +103,9 @@ class Search:
         """Probe `path`, unless the others determine it."""
         objective, k = self._objective, len(self._members)
         links, shares = objective.routing.row(path)
-        spread = times(objective.covariance, np.bincount(links, shares, self._u.shape[1]))
+        spread = times(
+            objective.covariance, np.bincount(links, shares, self._u.shape[1]).astype(float)
+        )
         overlap = self._u[:k, links] @ shares
         # The new rows of U, UB and T are those of the path, less what the others explain.
         row = -(overlap @ self._state[:k])
@@ -111,7 +120,7 @@ class Search:
         change = self._change(a, ba, 1.0)
         self._state[k] = row
         self._members.append(path)
-        self.left -= a @ ba
+        self.left -= float(a @ ba)
         self._rescore(change)
         return True
 
@@ -144,7 +153,7 @@ class Search:
         mix = self._t[:k, at] / np.linalg.norm(self._t[:k, at])
         row = mix @ self._state[:k]
         a, ba, _ = np.split(row, [self._u.shape[1], 2 * self._u.shape[1]])
-        change, missed = self._change(a, ba, -1.0), a @ ba
+        change, missed = self._change(a, ba, -1.0), float(a @ ba)
         closed = self._rules.closed(np.delete(self.chosen, at))
         gain, rival = self._scores.best(change, closed, store=False)
         if rival in (-1, path) or gain - missed <= _WORTH_A_SWAP * self.left:

@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from netkrig.kriging.scores import Change, Scores
-from netkrig.network import sweeps
 from netkrig.network.operator import SparseRouting
-from netkrig.network.parallel import each
+from netkrig.network.parallel import Kernel, each
+from netkrig.network.sweeps import Forest
 from netkrig.network.trees import TreeRouting
-from netkrig.network.types import Flags, Floats
+from netkrig.network.types import Flags, Floats, Ints
 
 FROM_PATHS = 250_000
 """Paths above which a shortlist repays its upkeep."""
@@ -65,7 +65,7 @@ class Shortlist:
             a[:, j], b[:, j], sign[j] = change.a, change.sign * change.b, change.sign
         changes = (routing.both_ways(a), routing.both_ways(b), sign)
         given = (*changes, self._terms, self._least, closed, self._region)
-        found = each(lambda run: sweeps.shortlist(routing.forest, *run, *given), routing.blocks)
+        found = each(lambda run: _settle(routing.forest, *run, *given), routing.blocks)
         gains, paths = map(np.array, zip(*found, strict=True))
         winners = np.take_along_axis(paths, gains.argmax(axis=0)[None], axis=0)
         self._index = np.sort(winners[winners >= 0])
@@ -75,3 +75,50 @@ class Shortlist:
         rows, sources = self._routing.rows(self._index), self._routing.paths.ends(self._index)[0]
         terms = np.ascontiguousarray(self._terms[:, self._index])
         return Scores(SparseRouting(rows), terms, self._least, sources)
+
+
+@Kernel
+def _settle(
+    f: Forest, lo: int, hi: int, a: Floats, b: Floats, sign: Floats, terms: Floats, floor: float,
+    closed: Flags, region: Ints,
+) -> tuple[Floats, Ints]:  # fmt: skip
+    """Take Σ (Ga)(Gb) from terms[0] and Σ sign·(Ga)² from terms[1], over the columns of a and b.
+
+    Return the largest ratio of the two, and its path, from each region to each other. A path counts
+    if its second term is above `floor` and its source is not closed.
+    """
+    nodes, width, regions = len(f.own), len(sign), region.max() + 1
+    depth, value = np.zeros(nodes, np.uint32), np.zeros((nodes, 2))
+    stack_a, stack_b = np.zeros((nodes, width)), np.zeros((nodes, width))
+    best, winner = np.full((regions, regions), -np.inf), np.full((regions, regions), -1)
+    for s in range(lo, hi):
+        if f.offsets[s] == f.offsets[s + 1]:
+            continue
+        depth[s], steps = 0, f.steps[f.starts[s] : f.starts[s + 1]]
+        for i, link in enumerate(steps):
+            node, above = f.head[link], depth[f.tail[link]]
+            gain = variance = 0.0
+            if i + 1 < len(steps) and f.tail[steps[i + 1]] == node:
+                depth[node] = here = np.uint32(above + 1)
+                for j in range(width):
+                    x, y = stack_a[above, j] + a[link, j], stack_b[above, j] + b[link, j]
+                    stack_a[here, j], stack_b[here, j] = x, y
+                    gain += x * y
+                    variance += sign[j] * x * x
+            else:  # Nothing reads a leaf's sums again.
+                for j in range(width):
+                    x, y = stack_a[above, j] + a[link, j], stack_b[above, j] + b[link, j]
+                    gain += x * y
+                    variance += sign[j] * x * x
+            value[node, 0], value[node, 1] = gain, variance
+        at, least, start = f.offsets[s], np.inf if closed[s] else floor, region[s]
+        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
+            gains, variances = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
+            for j in range(len(ends)):
+                gains[j] = gain = gains[j] - value[ends[j], 0]
+                variances[j] = variance = variances[j] - value[ends[j], 1]
+                end = region[ends[j]]
+                if variance > least and gain > best[start, end] * variance:
+                    best[start, end], winner[start, end] = gain / variance, at + j
+            at += len(ends)
+    return best, winner

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from netkrig.network import sweeps
-from netkrig.network.parallel import each, stage, workers
+from netkrig.network.parallel import Kernel, each, stage, workers
 from netkrig.network.types import Floats, Ints, Progress
 
 _PANEL_BYTES = 1 << 29
@@ -79,11 +79,11 @@ class Crossings:
         whole = len(panel) == self.size
         for done, sources in enumerate(self._sources, 1):
             parts = [(sources, panel[a:b], top + a, not whole) for a, b in pairwise(cuts.tolist())]
-            each(lambda part: sweeps.gram_rows(self._forest, *part), parts)
+            each(lambda part: _count_rows(self._forest, *part), parts)
             if progress:
                 progress(done, len(self._sources))
         if whole:
-            each(lambda top: sweeps.mirror(panel, top, _TILE), range(0, self.size, _TILE))
+            each(lambda top: _mirror(panel, top, _TILE), range(0, self.size, _TILE))
         return panel
 
     def _add(
@@ -91,3 +91,43 @@ class Crossings:
     ) -> None:
         given = (panel, top, scale, out)
         each(lambda some: sweeps.quadratic(self._forest, some, *given), self._sources, progress)
+
+
+@Kernel
+def _count_rows(f: sweeps.Forest, sources: Ints, out: Ints, top: int, upstream: bool) -> None:
+    """Add to `out` these sources' part of the rows of GᵀG from column `top` on.
+
+    A link's row counts the links that follow it, and those before it only if `upstream`.
+    """
+    nodes = len(f.own)
+    depth, route, paths, size, columns, counts = np.zeros((6, nodes), np.uint32)
+    for s in sources:
+        steps = f.steps[f.starts[s] : f.starts[s + 1]]
+        if not len(steps):
+            continue
+        paths[:], size[:], depth[s] = 0, 1, 0
+        for end in f.targets[f.first[s] : f.last[s]]:
+            paths[end] = 1
+        for i in range(len(steps) - 1, -1, -1):
+            node, parent = f.head[steps[i]], f.tail[steps[i]]
+            columns[i], counts[i] = f.column[steps[i]], paths[node]
+            paths[parent] += paths[node]
+            size[parent] += size[node]
+        for i in range(len(steps)):
+            node, above = f.head[steps[i]], depth[f.tail[steps[i]]]
+            depth[node], route[above] = above + 1, columns[i]
+            if top <= columns[i] < top + len(out):
+                row = out[columns[i] - top]
+                for j in range(above if upstream else 0):
+                    row[route[j]] += counts[i]
+                for later in range(np.uint32(i), np.uint32(i + size[node])):
+                    row[columns[later]] += counts[later]
+
+
+@Kernel
+def _mirror(counts: Ints, top: int, tile: int) -> None:
+    """Replace (i, j) and (j, i) by their sum, for `tile` values of i from `top` and every j < i."""
+    for left in range(0, top + 1, tile):
+        for i in range(top, min(top + tile, len(counts))):
+            for j in range(left, min(left + tile, i)):
+                counts[i, j] = counts[j, i] = counts[i, j] + counts[j, i]

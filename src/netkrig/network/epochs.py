@@ -53,7 +53,7 @@ def merge_repeats(
         packets = np.where(np.isnan(packets), DEFAULT_SENT, packets) * good
         total = np.bincount(row_path, packets, len(paths))
         lost = np.bincount(row_path, np.where(good, values, 0) * packets, len(paths))
-        return Epoch(time, paths, lost / np.where(total > 0, total, np.nan), total)
+        return Epoch(time, paths, lost / np.where(total > 0, total, np.nan), total.astype(float))
     count = np.bincount(row_path[good], minlength=len(paths))
     middle = (values[first + np.maximum(count - 1, 0) // 2] + values[first + count // 2]) / 2
     return Epoch(time, paths, middle, count.astype(float))

@@ -31,9 +31,10 @@ def available() -> int:
     if os.name == "posix":
         import resource
 
-        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if address_space != resource.RLIM_INFINITY:
-            limits.append(address_space - psutil.Process().memory_info().vms)
+        used = psutil.Process().memory_info()
+        for kind, name in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                limits.append(limit - getattr(used, name, 0))
     return max(0, min(limits))
 
 

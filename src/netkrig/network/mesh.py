@@ -84,7 +84,7 @@ def _route_trees(
         return sweeps.depth_first(found.into, found.order, graph.near, wanted)
 
     steps, starts = _search(graph, np.flatnonzero(np.diff(paths.offsets)), grow, True, progress)
-    column = np.arange(len(reverse))
+    column: Ints = np.arange(len(reverse))
     if paths.round_trip:
         column = np.unique(np.minimum(column, reverse), return_inverse=True)[1]
     tail, head, column, targets = (

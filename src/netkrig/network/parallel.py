@@ -71,7 +71,7 @@ def each(
 
 
 def stage(progress: Progress | None, start: int, size: int, total: int) -> Progress | None:
-    """Return the callback for one stage of some work: steps `start` to `start + size` of `total`."""
+    """Return the callback for one stage of work: steps `start` to `start + size` of `total`."""
     if progress is None:
         return None
     return lambda done, of: progress(100 * start + 100 * size * done // max(1, of), 100 * total)

@@ -209,7 +209,7 @@ def named_pairs(pairs: Iterable[Any]) -> list[Pair]:
     named = []
     for pair in pairs:
         try:
-            src, dst = () if isinstance(pair, str) else pair
+            src, dst = [pair] if isinstance(pair, str) else pair
         except (TypeError, ValueError):
             raise InputError(f"{pair!r} is not a pair. Name each path as (src, dst).") from None
         named.append((str(src), str(dst)))

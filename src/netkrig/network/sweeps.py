@@ -138,46 +138,6 @@ def walk(f: Forest, src: Ints, dst: Ints) -> tuple[Ints, Ints]:
 
 
 @Kernel
-def gram_rows(f: Forest, sources: Ints, out: Ints, top: int, upstream: bool) -> None:
-    """Add to `out` these sources' part of the rows of GᵀG from column `top` on.
-
-    A link's row counts the links that follow it, and those before it only if `upstream`.
-    """
-    nodes = len(f.own)
-    depth, route, paths, size, columns, counts = np.zeros((6, nodes), np.uint32)
-    for s in sources:
-        steps = f.steps[f.starts[s] : f.starts[s + 1]]
-        if not len(steps):
-            continue
-        paths[:], size[:], depth[s] = 0, 1, 0
-        for end in f.targets[f.first[s] : f.last[s]]:
-            paths[end] = 1
-        for i in range(len(steps) - 1, -1, -1):
-            node, parent = f.head[steps[i]], f.tail[steps[i]]
-            columns[i], counts[i] = f.column[steps[i]], paths[node]
-            paths[parent] += paths[node]
-            size[parent] += size[node]
-        for i in range(len(steps)):
-            node, above = f.head[steps[i]], depth[f.tail[steps[i]]]
-            depth[node], route[above] = above + 1, columns[i]
-            if top <= columns[i] < top + len(out):
-                row = out[columns[i] - top]
-                for j in range(above if upstream else 0):
-                    row[route[j]] += counts[i]
-                for later in range(np.uint32(i), np.uint32(i + size[node])):
-                    row[columns[later]] += counts[later]
-
-
-@Kernel
-def mirror(counts: Ints, top: int, tile: int) -> None:
-    """Replace (i, j) and (j, i) by their sum, for `tile` values of i from `top` and every j < i."""
-    for left in range(0, top + 1, tile):
-        for i in range(top, min(top + tile, len(counts))):
-            for j in range(left, min(left + tile, i)):
-                counts[i, j] = counts[j, i] = counts[i, j] + counts[j, i]
-
-
-@Kernel
 def quadratic(f: Forest, sources: Ints, rows: Floats, top: int, scale: Floats, out: Floats) -> None:
     """Add to `out` the part of gᵀSMSg that the rows of M from `top` on give; S is diagonal."""
     nodes = len(f.own)
@@ -209,25 +169,27 @@ def quadratic(f: Forest, sources: Ints, rows: Floats, top: int, scale: Floats, o
 
 @Kernel
 def squares(
-    f: Forest, lo: int, hi: int, factor: Floats, sign: float, ends_at: Ints, out: Floats, base: int
+    f: Forest, lo: int, hi: int, roots: Floats, links: Floats, sign: float, out: Floats, base: int
 ) -> None:
-    """Add sign·‖Fᵀg‖² to `out`, with rows ends_at[0, src] and ends_at[1, dst] of F in Fᵀg."""
-    nodes, width = len(f.own), factor.shape[1]
-    depth, value = np.zeros(nodes, np.uint32), np.zeros(nodes)
-    stack = np.empty((nodes, width))
+    """Add sign·‖roots[src] + linksᵀg‖² to `out`."""
+    nodes, width = roots.shape
+    depth, value, stack = np.zeros(nodes, np.uint32), np.zeros(nodes), np.empty((nodes, width))
     for s in range(lo, hi):
         if f.offsets[s] == f.offsets[s + 1]:
             continue
-        depth[s] = 0
+        depth[s], steps = 0, f.steps[f.starts[s] : f.starts[s + 1]]
         for j in range(width):
-            stack[0, j] = factor[ends_at[0, s], j]
-        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
-            node, above = f.head[link], depth[f.tail[link]]
-            depth[node] = here = np.uint32(above + 1)
-            end, total = ends_at[1, node], 0.0
-            for j in range(width):
-                stack[here, j] = so_far = stack[above, j] + factor[link, j]
-                total += (so_far + factor[end, j]) ** 2
+            stack[0, j] = roots[s, j]
+        for i, link in enumerate(steps):
+            node, above, total = f.head[link], depth[f.tail[link]], 0.0
+            if i + 1 < len(steps) and f.tail[steps[i + 1]] == node:
+                depth[node] = here = np.uint32(above + 1)
+                for j in range(width):
+                    stack[here, j] = so_far = stack[above, j] + links[link, j]
+                    total += so_far * so_far
+            else:  # Nothing reads a leaf's sums again.
+                for j in range(width):
+                    total += (stack[above, j] + links[link, j]) ** 2
             value[node] = total
         at = f.offsets[s] - base
         for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
@@ -235,77 +197,3 @@ def squares(
             for j in range(len(ends)):
                 part[j] += sign * value[ends[j]]
             at += len(ends)
-
-
-@Kernel
-def rescore(
-    f: Forest, lo: int, hi: int, change: Floats, sign: float, terms: Floats, floor: float,
-    store: bool, closed: Flags,
-) -> tuple[float, int]:  # fmt: skip
-    """Take sign·(Ga)(Gb) from terms[0] and sign·(Ga)² from terms[1], for change = [a b].
-
-    Return the largest ratio of the two, and its path, among the paths whose second term is above
-    `floor` and whose source is not closed. The terms keep their new values only if `store`.
-    """
-    value = np.zeros((len(f.own), 2))
-    best, winner = -np.inf, -1
-    for s in range(lo, hi):
-        if f.offsets[s] == f.offsets[s + 1]:
-            continue
-        value[s, 0] = value[s, 1] = 0
-        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
-            node, parent = f.head[link], f.tail[link]
-            a, b = value[parent, 0] + change[link, 0], value[parent, 1] + change[link, 1]
-            value[node, 0], value[node, 1] = a, b
-        at, least = f.offsets[s], np.inf if closed[s] else floor
-        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
-            gains, variances = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
-            for j in range(len(ends)):
-                a, b = value[ends[j], 0], value[ends[j], 1]
-                gain, variance = gains[j] - sign * a * b, variances[j] - sign * a * a
-                if store:
-                    gains[j], variances[j] = gain, variance
-                if variance > least and gain > best * variance:
-                    best, winner = gain / variance, at + j
-            at += len(ends)
-    return best, winner
-
-
-@Kernel
-def shortlist(
-    f: Forest, lo: int, hi: int, a: Floats, b: Floats, sign: Floats, terms: Floats, floor: float,
-    closed: Flags, region: Ints,
-) -> tuple[Floats, Ints]:  # fmt: skip
-    """Take Σ (Ga)(Gb) from terms[0] and Σ sign·(Ga)² from terms[1], over the columns of a and b.
-
-    Return what `rescore` does for each pair of regions: the source's and the destination's.
-    """
-    nodes, width, regions = len(f.own), len(sign), region.max() + 1
-    depth, value = np.zeros(nodes, np.uint32), np.zeros((nodes, 2))
-    stack_a, stack_b = np.zeros((nodes, width)), np.zeros((nodes, width))
-    best, winner = np.full((regions, regions), -np.inf), np.full((regions, regions), -1)
-    for s in range(lo, hi):
-        if f.offsets[s] == f.offsets[s + 1]:
-            continue
-        depth[s] = 0
-        for link in f.steps[f.starts[s] : f.starts[s + 1]]:
-            node, above = f.head[link], depth[f.tail[link]]
-            depth[node] = here = np.uint32(above + 1)
-            gain = variance = 0.0
-            for j in range(width):
-                x, y = stack_a[above, j] + a[link, j], stack_b[above, j] + b[link, j]
-                stack_a[here, j], stack_b[here, j] = x, y
-                gain += x * y
-                variance += sign[j] * x * x
-            value[node, 0], value[node, 1] = gain, variance
-        at, least, start = f.offsets[s], np.inf if closed[s] else floor, region[s]
-        for ends in (f.targets[f.first[s] : f.own[s]], f.targets[f.own[s] + 1 : f.last[s]]):
-            gains, variances = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
-            for j in range(len(ends)):
-                gains[j] = gain = gains[j] - value[ends[j], 0]
-                variances[j] = variance = variances[j] - value[ends[j], 1]
-                end = region[ends[j]]
-                if variance > least and gain > best[start, end] * variance:
-                    best[start, end], winner[start, end] = gain / variance, at + j
-            at += len(ends)
-    return best, winner

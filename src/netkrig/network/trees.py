@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +16,15 @@ from netkrig.network.parallel import each, split
 from netkrig.network.paths import MeshPaths
 from netkrig.network.types import Floats, Ints, Progress
 
-PANEL = 64
+_PANEL = 64
 """Columns of a factor that are swept together: few enough to stay in the cache."""
+
+
+class Panel(NamedTuple):
+    """Some columns of a factor. A path's row is its source's plus those of its links."""
+
+    roots: Floats
+    links: Floats
 
 
 class TreeRouting(Routing):
@@ -112,26 +121,25 @@ class TreeRouting(Routing):
         return self.apply_block(merged[self._column] / (1 + self.paths.round_trip), block)
 
     def squares(self, factor: Floats) -> Floats:
-        result, links = np.zeros(self.shape[0]), self.shape[1]
-        nowhere = np.full((2, len(self.paths.nodes)), links)
-        for at in range(0, factor.shape[1], PANEL):
-            panel = np.pad(factor[:, at : at + PANEL], ((0, 1), (0, 0)))
-            self.add_squares(panel, 1.0, nowhere, slice(None), result)
+        result, nothing = np.zeros(self.shape[0]), np.zeros((len(self.tour), factor.shape[1]))
+        for panel in self.panels(factor, nothing, nothing):
+            self.add_squares(panel, 1.0, slice(None), result)
         return result
 
-    def add_squares(
-        self, factor: Floats, sign: float, ends_at: Ints, block: slice, out: Floats
-    ) -> None:
-        """Add sign·‖Fᵀg + F[ends_at[0, src]] + F[ends_at[1, dst]]‖² to `out`, for a block.
+    def panels(self, links: Floats, leaving: Floats, arriving: Floats) -> Iterator[Panel]:
+        """Cut up the columns of a factor that has rows for links, sources and destinations."""
+        for at in range(0, links.shape[1], _PANEL):
+            part = slice(at, at + _PANEL)
+            # Each link trades its tail's row for its head's, so the destination's row is left.
+            traded = arriving[self.forest.head, part] - arriving[self.forest.tail, part]
+            sums = leaving[:, part] + arriving[:, part], self.both_ways(links[:, part]) + traded
+            yield Panel(*map(np.ascontiguousarray, sums))
 
-        F has a row for each link, then the rows that `ends_at` points to.
-        """
-        if self.paths.round_trip:
-            factor = np.vstack([self.both_ways(factor[: self.shape[1]]), factor[self.shape[1] :]])
-        given = np.ascontiguousarray(factor), sign, np.ascontiguousarray(ends_at, np.uint32)
+    def add_squares(self, panel: Panel, sign: float, block: slice, out: Floats) -> None:
+        """Add sign·‖the sum of a path's rows of the panel‖² to `out`, for a block of paths."""
         runs, base, size, inner = self._cover(block)
         whole = out if size == len(out) else np.zeros(size)
-        each(lambda run: sweeps.squares(self.forest, *run, *given, whole, base), runs)
+        each(lambda run: sweeps.squares(self.forest, *run, *panel, sign, whole, base), runs)
         if whole is not out:
             out += whole[inner]
 
