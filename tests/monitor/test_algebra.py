@@ -75,4 +75,4 @@ def test_link_sums_match_least_squares_on_paths_never_seen():
     seen = np.sort(rng.choice(len(g), len(g) // 2, replace=False))
     fitted = effects.apply(fit_link_sums(effects, seen, truth[seen], "delay", rng).mean)
     reference = g @ np.linalg.lstsq(g[seen], truth[seen])[0]
-    assert np.quantile(np.abs(fitted / reference - 1), 0.9) < 0.01
+    assert np.quantile(np.abs(fitted - reference) / truth, 0.9) < 0.01

@@ -71,7 +71,7 @@ def test_invariants_hold_whatever_is_reported(seed):
 
 def test_one_seed_gives_one_result_and_units_do_not_matter():
     def run(scale):
-        rig = Rig(routed(), 12, history=0)
+        rig = Rig(random_network(0), 12, history=0)
         return rig.run(3, lambda measured: {p: v * scale for p, v in measured.items()}).values
 
     assert np.array_equal(run(1), run(1))

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import stdtrit
 
 from netkrig.monitor.state import Parts
 from netkrig.network.types import Floats, Ints
 
-EPOCHS = 20.0
-"""The record fades over this many epochs."""
+EPOCHS, MEMORY = 15.0, 6000.0
+"""The record fades over this many epochs, and over this many errors."""
 EPOCH_WORTH = 300.0
 """Errors of one epoch rise and fall together, so all of them count for at most this many."""
 PRIOR_ERRORS = 5.0
@@ -28,10 +29,12 @@ TIDE_SD, TIDE_EPOCHS = 0.2, 2.0
 CARRIED = 0.5
 """Probes are not a fair sample, so only this share of their tide is ascribed to other paths, and
 a correction is only known to within this share of its size."""
+READING_EPOCHS = 4.0
+"""An average's error lasts, so this many epochs give one reading of its size."""
 SWELL_WORTH, SWELL_EPOCHS, SWELL_PRIOR = 3000.0, 60.0, 100.0
 """Like `EPOCH_WORTH`, `EPOCHS` and `PRIOR_ERRORS`, for swells, which are rarer."""
 
-_SMOOTH = 0.75
+_SMOOTH = 1.25
 _BINS_MERGED = 2 * np.sqrt(np.pi) * _SMOOTH
 _BINS, _BINS_PER_OCTAVE = 128, 2
 _TIDE_VARIANCES = np.geomspace(1e-4, 10, 51)
@@ -50,13 +53,13 @@ class Correction(NamedTuple):
 
 class Averaging:
     def __init__(self) -> None:
-        # By bin of spread: the weighted sums of 1, error, spread, error² and spread².
-        self._sums = np.zeros((5, _BINS))
+        # By bin of spread: the weighted sums of 1, error, spread, error², spread², unclipped error².
+        self._sums = np.zeros((6, _BINS))
         self._absolute = np.zeros(1)
         # The weighted sums of 1 and of the squared swell.
         self._swells = np.zeros(2)
         # For the latest epochs: the mean of the clipped scores, and that mean's precision.
-        self._tides = np.zeros((2, 3 * int(EPOCHS)))
+        self._tides = np.zeros((2, 4 * int(EPOCHS)))
 
     def parts(self) -> Parts:
         arrays = {
@@ -77,12 +80,13 @@ class Averaging:
         self._tides[:, -1] = scores.mean(), len(scores) ** 2 / (scores.var() * len(scores) + 4)
         usual = (self._absolute[0] + spreads.mean()) / (self._sums[0].sum() + 1)
         limit = WILDEST * np.maximum(usual, spreads / 10)
-        errors = np.clip(errors, -limit, limit)
-        weight, kept = 1 / (1 + len(errors) / EPOCH_WORTH), np.exp(-1 / EPOCHS)
-        terms = (np.ones(len(errors)), errors, spreads, errors**2, spreads**2)
+        clipped = np.clip(errors, -limit, limit)
+        weight = 1 / (1 + len(errors) / EPOCH_WORTH)
+        kept = np.exp(-1 / EPOCHS - weight * len(errors) / MEMORY)
+        terms = (np.ones(len(errors)), clipped, spreads, clipped**2, spreads**2, errors**2)
         added = np.array([np.bincount(_bins(spreads), term, _BINS) for term in terms])
         self._sums[:] = kept * self._sums + weight * added
-        self._absolute[:] = kept * self._absolute + weight * np.abs(errors).sum()
+        self._absolute[:] = kept * self._absolute + weight * np.abs(clipped).sum()
 
     def check(self, errors: Floats, spreads: Floats, paths: int) -> None:
         """Take the errors of a fair sample of all `paths`, as they were before it was learned from.
@@ -97,7 +101,8 @@ class Averaging:
 
     def correction(self, spreads: Floats) -> Correction:
         """Return what to add to paths with these spreads, and how sure that is."""
-        count, error, spread, error2, spread2 = gaussian_filter1d(self._sums, _SMOOTH) + 1e-300
+        sums = gaussian_filter1d(self._sums, _SMOOTH) + 1e-300
+        count, error, spread, error2, spread2, wild2 = sums
         count *= _BINS_MERGED
         trust = count / (count + PRIOR_ERRORS)
         bias, power = trust * error / spread, trust * error2 / spread2 + 1 - trust
@@ -113,8 +118,13 @@ class Averaging:
         return Correction(
             shift=bias.astype(np.float32)[bins] * spreads + CARRIED * tide * calm,
             common=float(np.sqrt(variance)) * spreads,
-            rms=np.sqrt(power).astype(np.float32)[bins],
+            rms=np.sqrt(trust * wild2 / spread2 + 1 - trust).astype(np.float32)[bins],
         )
+
+    def multiple(self, level: float) -> float:
+        """Return half an interval's width, in standard deviations that are themselves estimates."""
+        readings = np.count_nonzero(self._tides[1]) / READING_EPOCHS
+        return float(stdtrit(max(readings, 2), (1 + level) / 2))
 
     def _tide(self) -> tuple[float, float]:
         """Return the latest tide and its variance, as a random-effects meta-analysis would."""

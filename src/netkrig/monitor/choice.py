@@ -13,6 +13,10 @@ from netkrig.network.types import Floats, Ints
 
 ROTATION = 0.15
 """The share of the budget that goes round all paths in a random order."""
+SKEWS = (0.05, 0.2)
+"""Over this range of skew that share doubles, because the average rests on a fair sample."""
+DUE = 4
+"""Those are picked from this many times as many paths."""
 ROUNDS, POOL = 40, 4000
 """The other probes are picked in at most this many batches, from about this many candidates."""
 SHARED_WORTH = 0.5
@@ -56,19 +60,33 @@ class Chooser:
         self._unseen_for[self._effects.rows(probed).indices] = 1
 
     def choose(
-        self, budget: int, outlook: Outlook, required: Ints, rng: np.random.Generator
+        self, budget: int, outlook: Outlook, skew: float, required: Ints, rng: np.random.Generator
     ) -> Choice:
         """Return `budget` paths that include `required`."""
         paths = len(outlook.own)
         if budget >= paths:
             return Choice(np.arange(paths), np.arange(paths))
-        turn = (outlook.waited + rng.random(paths, np.float32)) * (outlook.chance + 0.1)
-        turn[required] = -1
-        turns = int(ROTATION * (budget - len(required)) + rng.random())
-        rotated = _largest(turn, turns)
+        share = ROTATION * np.interp(skew, SKEWS, (1, 2))
+        turns = int(share * (budget - len(required)) + rng.random())
+        rotated = self._rotate(turns, outlook, required, rng)
         taken = np.concatenate([required, rotated])
         picked = self._fill(budget - len(taken), outlook, taken, rng)
         return Choice(np.sort(np.concatenate([taken, picked])), rotated)
+
+    def _rotate(self, count: int, outlook: Outlook, taken: Ints, rng: np.random.Generator) -> Ints:
+        """Pick `count` of the paths that have waited longest, spread evenly over the endpoints.
+
+        The other probes favour an endpoint's restless paths, which often move together. One
+        ordinary path beside them shows whether the whole endpoint has moved.
+        """
+        turn = (outlook.waited + rng.random(len(outlook.own), np.float32)) * (outlook.chance + 0.1)
+        turn[taken] = -1
+        due = _largest(turn, min(DUE * count, len(turn) - len(taken)))
+        due = due[np.argsort(-turn[due])]
+        effects = self._effects
+        ends = [effects.sources.start + effects.src[due], effects.targets.start + effects.dst[due]]
+        repeats = _repeats(np.column_stack(ends).ravel()).reshape(-1, 2).min(axis=1)
+        return due[np.argsort(repeats, kind="stable")[:count]]
 
     def _urgency(self, budget: int) -> Floats:
         """Return what a look at each effect is worth, in usual probes."""

@@ -210,7 +210,25 @@ class MonitorCore:
         held = self._held(epoch.index, choice) & calibrate
         tracker.observe(epoch, probes, held, self._clock.now)
         if len(probes.at):
+            cut_off = self._cut_off()
             self._watch.observe(probes, self._clock)
+            # When an outage ends, its paths need not each be probed to come back up.
+            mended = np.setdiff1d(cut_off, np.append(self._cut_off(), epoch.index))
+            tracker.down[mended] = False
+
+    def _cut_off(self) -> Ints:
+        """Return the paths that cross something which loses everything."""
+        watch = self._watch
+        outages = [
+            case.affected(watch.causes)
+            for case in watch.alerts
+            if self.metric == "loss" and not case.quiet and self._size(case) > CUT_OFF
+        ]
+        return np.concatenate([np.zeros(0, np.int64), *outages])
+
+    def _size(self, case: Case) -> float:
+        size = case.size * case.multiple
+        return float(-np.expm1(-size)) if self.metric == "loss" else size
 
     def _held(self, answered: Ints, choice: Choice | None) -> Flags:
         """Mark the replies that are held out to calibrate by."""
@@ -224,20 +242,13 @@ class MonitorCore:
         if self._estimate is None:
             tracker, watch = self._tracker, self._watch
             tracker.baseline.refresh(self._clock.epochs)
-            alerts = [self._alert(case) for case in watch.alerts]
-            cut_off = [np.zeros(0, np.int64)] + [
-                case.affected(watch.causes)
-                for case, alert in zip(watch.alerts, alerts, strict=True)
-                if self.metric == "loss" and alert.size > CUT_OFF and not case.quiet
-            ]
-            silence = self._replies.silence()
             self._estimate = Estimate(
                 self.network,
-                tracker.posterior(self._clock.now, silence, np.concatenate(cut_off)),
+                tracker.posterior(self._clock.now, self._replies.silence(), self._cut_off()),
                 self._clock.time,
                 self.metric,
                 self._level,
-                alerts,
+                [self._alert(case) for case in watch.alerts],
                 down=self.network.paths.pairs(np.flatnonzero(tracker.down)),
             )
         return self._estimate
@@ -245,11 +256,10 @@ class MonitorCore:
     def _alert(self, case: Case) -> Alert:
         causes, paths = self._watch.causes, self.network.paths
         names = [causes.keys[cause][1:] for cause in case.suspects]
-        size = case.size * case.multiple
         return Alert(
             id=case.id,
             started=case.started,
-            size=float(-np.expm1(-size)) if self.metric == "loss" else size,
+            size=self._size(case),
             suspects=list(dict.fromkeys(name for group in names for name in group)),
             tied=len({name for group in names[: case.tied] for name in group}),
             paths=ListedPaths(paths.nodes, *paths.ends(case.affected(causes)), paths.round_trip),
@@ -268,4 +278,8 @@ class MonitorCore:
         most = max(min((budget + 1) // 2, 10), budget // 20)
         variance = outlook.own + self._effects.apply(outlook.shared)
         required = self._watch.diagnostic_probes(most, variance, outlook.chance, rng)
-        return self._chooser.choose(budget, outlook, required, rng)
+        # A path that is down stays so until it answers, so it must be asked again.
+        down = np.flatnonzero(tracker.down & (outlook.waited > 0))
+        retried = down[np.argsort(-outlook.waited[down])[: min(1 + budget // 20, budget - most)]]
+        required = np.union1d(required, retried)
+        return self._chooser.choose(budget, outlook, tracker.skew(variance), required, rng)

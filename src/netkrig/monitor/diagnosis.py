@@ -18,12 +18,14 @@ def telling_probes(
     suspects: Sequence[int],
     chances: Floats,
     quality: Floats,
+    clarity: float,
     most: int,
     rng: np.random.Generator,
 ) -> list[int]:
     """Return up to `most` paths that best separate the suspects from each other and from no change.
 
-    `quality` is, for every path, from 0 to 1, how clearly a probe of it would show the change.
+    `quality` is, for every path, from 0 to 1, how clearly a probe of it would show the change,
+    next to the best path. `clarity` is how surely the best one would.
     """
     sampled = [rng.permutation(causes.affected(cause))[:SAMPLE] for cause in suspects]
     pool = np.unique(np.concatenate(sampled))
@@ -39,6 +41,7 @@ def telling_probes(
         if gain[best] <= 0 or (picked and gain[best] < 0.1 * chances.max()):
             break
         picked.append(int(pool[best]))
-        confusion *= np.where(moved[best][:, None] != moved[best], 1 - 0.8 * quality[best], 1)
+        settled = 0.8 * clarity * quality[best]
+        confusion *= np.where(moved[best][:, None] != moved[best], 1 - settled, 1)
         quality[best] = 0
     return picked

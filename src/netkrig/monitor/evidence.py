@@ -14,6 +14,8 @@ from netkrig.network.types import Flags, Floats, Ints
 TAIL = 5.0
 CANDIDATES = 24
 CLIP = 8.0
+LEAST_LOST = 0.1
+"""The packets that a probe of a flawless path is still expected to lose."""
 
 
 class Record(NamedTuple):
@@ -28,8 +30,25 @@ class Record(NamedTuple):
     """The variance of the part of a residual that is independent between probes."""
     shared: Floats
     """The variance of the rest."""
+    expected: Floats
+    packets: Floats
+    """Infinite for delay, which has no error of counting."""
     open: Flags
     """Cleared once an alert that has ended accounts for the probe."""
+
+    @property
+    def variance(self) -> Floats:
+        counting = counting_variance(self.expected, self.residual, self.packets)
+        return self.own + self.shared + counting
+
+
+def counting_variance(expected: Floats, residual: Floats | float, packets: Floats) -> Floats:
+    """Return the variance that makes a residual's square its Poisson deviance, very nearly.
+
+    Few packets are lost, and a normal approximation would miss how telling two or three are.
+    """
+    usual = np.maximum(expected, 0) + LEAST_LOST / packets
+    return ((2 * np.sqrt(usual) + np.sqrt(np.maximum(usual + residual, 0))) / 3) ** 2 / packets
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +71,12 @@ class Evidence:
     def __init__(self, records: Sequence[Record]) -> None:
         self.latest = records[-1].epoch
         self.epoch = np.concatenate([np.full(len(r.at), r.epoch) for r in records])
-        self.at, self.residual, self.own, self.shared, self.open = (
+        self.at, self.residual, self.own, self.shared, self.open, self._expected, self._packets = (
             np.concatenate([getattr(record, name) for record in records])
-            for name in ("at", "residual", "own", "shared", "open")
+            for name in ("at", "residual", "own", "shared", "open", "expected", "packets")
         )
-        self.sd = np.sqrt(self.own + self.shared)
+        self.counted = bool(np.isfinite(self._packets).any())
+        self.sd = self._sd(slice(None), 0.0, self.residual)
         self._by_probe = sparse.vstack([record.crossings for record in records], format="csr")
         self._by_cause = self._by_probe.tocsc()
 
@@ -71,13 +91,14 @@ class Evidence:
         """Return two rough scores for every cause: how far it stands out, and how much it explains.
 
         The first takes the shared variance as wholly correlated, so that many probes cannot make
-        a link's ordinary movement look significant.
+        a link's ordinary movement look significant. Loss counts only when it rises.
         """
         probes = np.flatnonzero(self.open & (self.epoch >= since))
         crossings, sd = self._by_probe[probes].T, self.sd[probes]
         sizes = abs(crossings)
-        total = np.abs(crossings @ np.clip(self.residual[probes] / sd, -CLIP, CLIP))
-        noise = crossings.power(2) @ (self.own[probes] / sd**2)
+        total = crossings @ np.clip(self.residual[probes] / sd, -CLIP, CLIP)
+        total = np.maximum(total, 0) if self.counted else np.abs(total)
+        noise = crossings.power(2) @ np.maximum(1 - self.shared[probes] / sd**2, 0)
         noise += (sizes @ (np.sqrt(self.shared[probes]) / sd)) ** 2
         count = crossings.power(2) @ np.ones(len(probes))
         return total / np.sqrt(noise + 1e-12), total / np.sqrt(count + 1e-12)
@@ -95,8 +116,9 @@ class Evidence:
 
     def size(self, probes: Ints, multiple: Floats) -> float:
         """Return the step that `probes` show: their mean, with outliers pulled in."""
-        steps, reach = self.residual[probes] / multiple, 2.5 * self.sd[probes] / np.abs(multiple)
+        steps = self.residual[probes] / multiple
         middle = np.median(steps)
+        reach = 2.5 * self._sd(probes, middle * multiple, self.residual[probes]) / np.abs(multiple)
         return float(np.clip(steps, middle - reach, middle + reach).mean())
 
     def scores(self, finding: Finding) -> Floats:
@@ -105,12 +127,21 @@ class Evidence:
         scores = []
         for epoch in np.unique(self.epoch[probes]):
             then = self.epoch[probes] == epoch
-            these, sd = probes[then], self.sd[probes[then]]
-            weight = np.abs(multiple[then]) / sd**2
-            noise = weight**2 @ self.own[these] + (weight @ np.sqrt(self.shared[these])) ** 2
-            step = self.size(these, multiple[then]) * np.sign(finding.size)
-            scores.append(step * (weight @ np.abs(multiple[then])) / np.sqrt(noise))
+            these, times = probes[then], multiple[then]
+            step, shared = self.size(these, times), self.shared[these]
+            variance = self._sd(these, 0.0, step * times) ** 2
+            weight = np.abs(times) / variance
+            noise = weight**2 @ (variance - shared) + (weight @ np.sqrt(shared)) ** 2
+            scores.append(step * np.sign(finding.size) * (weight @ np.abs(times)) / np.sqrt(noise))
         return np.array(scores)
+
+    def _sd(self, probes: Ints | slice, step: Floats | float, residual: Floats) -> Floats:
+        """Return the yardstick for how far `residual` lies from a supposed `step`."""
+        variance = self.own[probes] + self.shared[probes]
+        if self.counted:
+            expected = self._expected[probes] + step
+            variance += counting_variance(expected, residual - step, self._packets[probes])
+        return np.sqrt(variance)
 
     def _fit(self, cause: int) -> Finding | None:
         probes, multiple = self.crossing(cause)
@@ -121,7 +152,8 @@ class Evidence:
         start = firsts[-1]
         for _ in range(2):
             size = self.size(probes[start:], multiple[start:])
-            gain = _surprisal(residual / sd) - _surprisal((residual - size * multiple) / sd)
+            left = (residual - size * multiple) / self._sd(probes, size * multiple, residual)
+            gain = _surprisal(residual / sd) - _surprisal(left)
             support = np.cumsum(gain[::-1])[::-1][firsts]
             start = firsts[support.argmax()]
         return Finding(cause, size, int(epoch[start]), float(support.max()), probes[start:])

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
 
 from netkrig.kriging import loss
 from netkrig.kriging.estimate import Block
@@ -114,6 +113,13 @@ class Tracker:
                 variance[seen] = forecast.variance * self._unrest.factor(seen)
         return mean, variance
 
+    def skew(self, variance: Floats) -> float:
+        """Return how far the average lies from the likeliest values, in typical delays."""
+        if self._metric == "loss" or not self.model.typical:
+            return 0.0
+        spread = np.sqrt(variance[:: 1 + len(variance) // 10_000])
+        return abs(float(self._averaging.correction(spread).shift.mean())) / self.model.typical
+
     def posterior(self, clock: float, silence: Floats, cut_off: Ints) -> Tracked:
         """Return the estimates at `clock`. The paths at `cut_off` cross something that is down."""
         epoch, shared_mean, shared_variance, system = self._latest or self._unobserved(clock)
@@ -152,7 +158,7 @@ class Tracker:
             own_variance=own * (rms * slope) ** 2,
             slope=rms * slope,
             common_error=common * slope,
-            multiple=float(ndtri((1 + self._level) / 2)),
+            multiple=self._averaging.multiple(self._level),
             bounds=(float(self._least[0]), 1.0 if self._metric == "loss" else np.inf),
         )
 

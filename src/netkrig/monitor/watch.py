@@ -28,6 +28,8 @@ WINDOW = 12
 WINDOW_PROBES = 40_000
 SUSPICION = 3.7
 """A cause that stands out by this many standard deviations is probed again."""
+COUNT_SUSPICION, COUNT_EPOCHS = 2.4, 4
+"""The same for loss, and the epochs over which it may add up."""
 PROOF = 5.7
 """The combined score, over two epochs or more, that raises an alert."""
 LEAST_DELAY = 0.02
@@ -106,7 +108,9 @@ class Watch:
         self, most: int, variance: Floats, chance: Floats, rng: np.random.Generator
     ) -> Ints:
         """Return up to `most` paths that would confirm, locate or clear the open cases."""
-        recent = self._window[-1].epoch - WINDOW // 2 if self._window else 0
+        if not self._window:
+            return np.zeros(0, np.int64)
+        recent = self._window[-1].epoch - WINDOW // 2
         unsettled = [
             c for c in self.alerts if c.quiet or (c.onset > recent and len(c.suspects) > 1)
         ]
@@ -117,9 +121,10 @@ class Watch:
             if share > 0:
                 quality = chance / (1 + 9 * variance / (case.size * case.multiple) ** 2)
                 quality /= quality.max()
-                chances = np.array(case.chances[:8])
+                lost = abs(case.size * case.multiple) * np.median(self._window[-1].packets)
+                chances, clarity = np.array(case.chances[:8]), 1 / (1 + 9 / lost)
                 picked += telling_probes(
-                    self.causes, case.suspects[:8], chances, quality, share, rng
+                    self.causes, case.suspects[:8], chances, quality, clarity, share, rng
                 )
         return np.unique(np.array(picked, dtype=np.int64))
 
@@ -129,20 +134,24 @@ class Watch:
         own = expected.own_variance * np.exp(doubt / 2)
         shared = probes.rows @ expected.shared.variance
         shared += GUESS_DOUBT * own * expected.new
-        counting = 0.0
-        if probes.packets is not None:
-            # Dividing by this is Anscombe's transform, which makes counts nearly normal.
-            roots = np.sqrt(np.maximum([probes.values, expected.mean], 0) + 0.375 / probes.packets)
-            counting = roots.mean(axis=0) ** 2 / probes.packets
         stretch = max(float(self._roughness[0]), 1.0) ** 2
-        own, shared = stretch * own + counting, stretch * shared
+        record = Record(
+            epoch=clock.epochs,
+            time=clock.now if clock.time is None else clock.time,
+            at=probes.at,
+            crossings=self.causes.crossings(probes.rows),
+            residual=residual,
+            own=stretch * own,
+            shared=stretch * shared,
+            expected=expected.mean,
+            packets=np.full(len(own), np.inf) if probes.packets is None else probes.packets,
+            open=np.ones(len(own), bool),
+        )
         # The stretch settles where one probe in ten is beyond the normal's 90% interval.
-        beyond = float(np.mean(residual**2 > 1.645**2 * (own + shared)))
+        beyond = float(np.mean(residual**2 > 1.645**2 * record.variance))
         if not self.alerts:
             self._roughness[:] = np.sqrt(stretch) * np.exp(0.2 * (min(beyond, 0.4) - 0.1))
-        time = clock.now if clock.time is None else clock.time
-        crossings, unclaimed = self.causes.crossings(probes.rows), np.ones(len(own), bool)
-        return Record(clock.epochs, time, probes.at, crossings, residual, own, shared, unclaimed)
+        return record
 
     def _follow(self, case: Case, evidence: Evidence) -> bool:
         """Update an alert and claim its probes; return whether it still stands."""
@@ -174,7 +183,13 @@ class Watch:
         self._suspicions = []
         for _ in range(MOST_NEW):
             standing, promise = evidence.screen(evidence.latest)
-            flagged = np.flatnonzero(standing > SUSPICION)
+            if evidence.counted:
+                # A few lost packets say little, so their evidence is gathered over some epochs.
+                gathered, promise = evidence.screen(evidence.latest - COUNT_EPOCHS + 1)
+                standing = np.maximum(standing, gathered)
+            flagged = np.flatnonzero(
+                standing > (COUNT_SUSPICION if evidence.counted else SUSPICION)
+            )
             findings = evidence.rank(flagged, promise, self.causes.log_prior)
             if not findings:
                 return
@@ -217,7 +232,7 @@ class Watch:
 
     def _calmed(self, record: Record) -> Floats:
         """Return the residuals less the alerts' changes, and clipped wherever a case is open."""
-        residual, limit = record.residual.copy(), 2.5 * np.sqrt(record.own + record.shared)
+        residual, limit = record.residual.copy(), 2.5 * np.sqrt(record.variance)
         for case in self.alerts:
             if not case.quiet:
                 residual -= case.size * record.crossings[:, case.suspects[:1]].toarray().ravel()
