@@ -6,6 +6,7 @@ from graphs import dense, random_network, topology
 from scipy import sparse
 
 from netkrig import InputError, Network, plan, predict
+from netkrig.kriging import posterior
 from netkrig.kriging.belief import Belief
 from netkrig.network.build import describe_routes, from_routes, from_topology
 from netkrig.network.epochs import Epoch
@@ -53,7 +54,8 @@ def test_a_full_rank_plan_recovers_every_path(told, options, method, tolerance, 
 
 
 @pytest.mark.parametrize("round_trip", [False, True])
-def test_blocks_and_chosen_paths_agree_with_the_whole(round_trip, operator):
+def test_blocks_and_chosen_paths_agree_with_the_whole(round_trip, operator, monkeypatch):
+    monkeypatch.setattr(posterior, "BLOCK", 20)
     network = random_network(2, delay=True, sd=True, round_trip=round_trip)
     truth, index = draw(network, np.random.default_rng(0)), plan(network, 8).index
     estimate = predict(network, probe(network, index, truth))

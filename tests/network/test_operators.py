@@ -31,7 +31,7 @@ def pair(request, monkeypatch):
     monkeypatch.setattr(mesh, "SMALL", 0)
     monkeypatch.setattr(mesh, "_STORED", 0)
     monkeypatch.setattr(parallel, "_SMALLEST_BLOCK", 4)
-    monkeypatch.setattr(crossings, "_PANEL_BYTES", 1000)
+    monkeypatch.setattr(crossings, "PANEL_BYTES", 1000)
     large = from_topology(awkward(seed, bool(seed & 4)), **options)
     assert not isinstance(large.routing, operator.SparseRouting)
     assert (large.paths, large.notes) == (small.paths, small.notes)

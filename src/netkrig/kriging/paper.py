@@ -14,6 +14,7 @@ from netkrig.kriging.covariance import times
 from netkrig.kriging.rules import Rules
 from netkrig.network import memory
 from netkrig.network.operator import Routing
+from netkrig.network.parallel import one_blas_thread
 from netkrig.network.types import Floats, Ints, Progress
 
 _ZERO = 1e-11
@@ -63,7 +64,8 @@ def select(
 
     Pass the first k columns of `spectrum(...).directions` for a budget of k.
     """
-    return _pivots(routing, directions, directions.shape[1], rules, progress)
+    with one_blas_thread:
+        return _pivots(routing, directions, directions.shape[1], rules, progress)
 
 
 def basis(
@@ -74,7 +76,8 @@ def basis(
     progress: Progress | None = None,
 ) -> Ints:
     """Return paths that determine all others: rank(G) of them, unless a rule or budget binds."""
-    return _pivots(routing, None, budget or routing.shape[0], rules, progress)
+    with one_blas_thread:
+        return _pivots(routing, None, budget or routing.shape[0], rules, progress)
 
 
 def _pivots(
@@ -106,10 +109,13 @@ def _pivots(
         crossed, shares = routing.row(path)
         if directions is None:
             row = np.bincount(crossed, shares, links).astype(np.float64)
+            overlap = span[:rank, crossed] @ shares
         else:
             row = shares @ directions[crossed]
-        for _ in range(2):  # Gram-Schmidt twice is as accurate as Householder's method.
-            row -= (span[:rank] @ row) @ span[:rank]
+            overlap = span[:rank] @ row
+        # Gram-Schmidt twice is as accurate as Householder's method.
+        row -= overlap @ span[:rank]
+        row -= (span[:rank] @ row) @ span[:rank]
         if row @ row > least / 2 and rank < most:
             span[rank] = row / np.linalg.norm(row)
             along = routing.apply(span[rank] if directions is None else directions @ span[rank])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from netkrig.kriging.history import History
 from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
 from netkrig.kriging.search import require_room
+from netkrig.network import mesh
 from netkrig.network.budget import resolve_budget
 from netkrig.network.measurements import Measurements, metric_of
 from netkrig.network.network import Network, check_network
@@ -105,6 +107,16 @@ def plan(
         notes.append(f"Only {len(choice.index):,} paths are allowed, of a budget of {count:,}.")
     pairs = network.paths.pairs(choice.index)
     return Plan(pairs, choice.index, choice.explained, expected, (*choice.notes, *notes))
+
+
+def room_checked(budget: int | str | None, method: str) -> AbstractContextManager[None]:
+    """Return a context in which a topology too large to plan is refused before it is routed."""
+
+    def check(paths: int, links: int, routes: int) -> None:
+        count = resolve_budget(budget, paths) if budget and method == "optimal" else 1
+        require_room(paths, links, count, routes)
+
+    return mesh.checked_by(check)
 
 
 def _unrouted_plan(

@@ -11,11 +11,12 @@ from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
 from netkrig.kriging.scores import Change, Scores
 from netkrig.network import memory
+from netkrig.network.crossings import PANEL_BYTES
 from netkrig.network.operator import Routing
 from netkrig.network.trees import TreeRouting
 from netkrig.network.types import Floats, Ints, Progress
 
-BYTES_A_PATH = 24
+_BYTES_A_PATH = 24
 """The two terms of a path's score, and one more number while they are made."""
 _NEGLIGIBLE = 1e-11
 """The share of the variance that is rounding error."""
@@ -25,10 +26,11 @@ _WORTH_A_SWAP = 1e-6
 """The share of the remaining variance that an exchange has to remove."""
 
 
-def require_room(paths: int, links: int, budget: int) -> None:
-    """Refuse a search that cannot fit in memory."""
+def require_room(paths: int, links: int, budget: int, besides: int = 0) -> None:
+    """Refuse a search that cannot fit in memory together with `besides` more bytes."""
+    counts = min(4 * links**2, PANEL_BYTES)
     memory.require(
-        BYTES_A_PATH * paths + _working_bytes(links, budget),
+        _BYTES_A_PATH * paths + _working_bytes(links, budget) + counts + besides,
         f"Planning {budget:,} of {paths:,} paths",
         "Choose a smaller budget, or name fewer nodes with --endpoints.",
     )

@@ -11,7 +11,7 @@ from netkrig.network import sweeps
 from netkrig.network.parallel import Kernel, each, stage, workers
 from netkrig.network.types import Floats, Ints, Progress
 
-_PANEL_BYTES = 1 << 29
+PANEL_BYTES = 1 << 29
 """The most of the counts that is held at once when all of them are not kept."""
 _TILE = 64
 
@@ -46,7 +46,7 @@ class Crossings:
 
         The counts are made a panel of rows at a time, unless they are to be kept for `times`.
         """
-        height = self.size if keep or self.kept else max(1, _PANEL_BYTES // (4 * self.size))
+        height = self.size if keep or self.kept else max(1, PANEL_BYTES // (4 * self.size))
         tops, scale = range(0, self.size, height), self._merge @ variance
         for at, top in enumerate(tops):
             counting, adding = (stage(progress, 2 * at + i, 1, 2 * len(tops)) for i in (0, 1))

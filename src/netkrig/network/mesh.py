@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,20 @@ SMALL = 50_000
 _STORED = 300_000
 """Paths up to which routes that are not trees are quicker to store than to follow."""
 _CELLS_AT_ONCE = 1 << 19
+
+SizeCheck = Callable[[int, int, int], None]
+"""Called with the paths, the links and the bytes that their routes will take."""
+_size_check: ContextVar[SizeCheck | None] = ContextVar("size_check", default=None)
+
+
+@contextmanager
+def checked_by(check: SizeCheck) -> Iterator[None]:
+    """Let the work that a mesh is meant for refuse it before the time is spent on routing it."""
+    token = _size_check.set(check)
+    try:
+        yield
+    finally:
+        _size_check.reset(token)
 
 
 class Routed(NamedTuple):
@@ -59,8 +75,11 @@ def route(
     cells = len(paths.endpoints) * graph.nodes
     mirrored = bool((reverse >= 0).all() and (graph.cost[reverse] == graph.cost).all())
     trees = cells > SMALL and (mirrored or not paths.round_trip)
+    stored = cells * _link_type(graph).itemsize
+    if check := _size_check.get():
+        check(len(paths), len(graph.near), stored)
     memory.require(
-        cells * (2 * _link_type(graph).itemsize + (0 if trees and not ecmp else 16)),
+        2 * stored + (0 if trees and not ecmp else 16 * cells),
         f"Routing {len(paths):,} paths",
         "Name fewer nodes with --endpoints.",
     )
