@@ -119,6 +119,11 @@ def test_a_signal_leaves_nothing_behind(ring, stop):
 def test_progress_is_drawn_only_on_a_terminal(terminal, capsys, monkeypatch):
     monkeypatch.setattr(options, "_QUIET_S", -1)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    drawn = ""
     with options.progress("Working") as advance:
         advance(1, 4)
-    assert ("Working:  25%" in capsys.readouterr().err) == terminal
+        for _ in range(3000 if terminal else 10):
+            time.sleep(0.01)
+            if "Working:  25%" in (drawn := drawn + capsys.readouterr().err):
+                break
+    assert ("Working:  25%" in drawn) == terminal

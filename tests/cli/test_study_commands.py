@@ -8,6 +8,8 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from netkrig.cli import main
 from netkrig.study import reproduction
@@ -111,7 +113,11 @@ def test_figures_draws_all_nine_and_prints_the_claims(run, monkeypatch):
     ring = (f"r{i} r{(i + step) % 7} 1" for i in range(7) for step in (1, -1))
     Path("maps/7/weights.intra").write_text("\n".join(ring))
     monkeypatch.setattr(reproduction, "reproduce", partial(reproduction.reproduce, epochs=24))
+    drawn, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, *a, **k: (drawn.append(f), save(f, *a, **k)))
     printed = run("paper figures maps --seeds 1 -o paper")
+    labels = {text.get_text() for figure in drawn for text in figure.findobj(Text)}
+    assert "AS 7" in labels and not [label for label in labels if "$" in label]
     assert "2 (64.8 to 17.6)" in printed
     assert len(list(Path("paper").glob("figure-*.png"))) == 9
     assert Path("paper/index.html").read_text().count("<img") == 9

@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from netkrig.errors import InputError
@@ -208,23 +208,34 @@ def notes(lines: Iterable[str]) -> None:
 
 @contextmanager
 def progress(label: str) -> Iterator[Progress]:
-    """Yield a callback of (done, total) that draws a bar on a terminal once the work drags on."""
-    started = monotonic()
-    bar: Any = None
+    """Yield a callback of (done, total). On a terminal, a bar shows once the work drags on.
+
+    A thread draws it, so that its clock runs through steps that report nothing.
+    """
+    state, ended = [0, 1], threading.Event()
 
     def advance(done: int, total: int) -> None:
-        nonlocal bar
-        if bar is None and monotonic() - started > _QUIET_S and sys.stderr.isatty():
-            from tqdm import tqdm
+        state[:] = done, total
 
-            layout = "{desc}: {percentage:3.0f}%|{bar}| {remaining} left"
-            bar = tqdm(desc=label, initial=done, total=total, leave=False, bar_format=layout)
-        if bar is not None:
-            bar.total = total
-            bar.update(done - bar.n)
+    def draw() -> None:
+        if ended.wait(_QUIET_S):
+            return
+        from tqdm import tqdm
 
+        layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
+        with tqdm(desc=label, total=1, leave=False, bar_format=layout) as bar:
+            while not ended.is_set():
+                bar.n, bar.total = state
+                bar.refresh()
+                ended.wait(0.2)
+
+    if not sys.stderr.isatty():
+        yield advance
+        return
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
     try:
         yield advance
     finally:
-        if bar is not None:
-            bar.close()
+        ended.set()
+        drawer.join()

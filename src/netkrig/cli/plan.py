@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from netkrig.cli import options, reading
 from netkrig.network.budget import resolve_budget
-from netkrig.report.text import share_explained
+from netkrig.report.text import percent, share_explained
 
 if TYPE_CHECKING:
     from netkrig.kriging.planning import Plan
@@ -104,7 +104,7 @@ def _pairs(args: argparse.Namespace, file: str | None, network: Network) -> list
 
 def _outcome(chosen: Plan, paths: int, target: str) -> str:
     count = len(chosen.paths)
-    text = f"Probe {count:,} of {paths:,} paths ({100 * count / paths:.3g}%)."
+    text = f"Probe {count:,} of {paths:,} paths ({percent(count, paths)})."
     if not math.isnan(chosen.explained):
         whose = "all paths" if target == "paths" else "the average"
         text += f" That explains {share_explained(chosen.explained)} of the variance of {whose}."

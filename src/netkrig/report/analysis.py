@@ -199,7 +199,7 @@ def _buys(found: Analysis) -> list[tuple[str, ...]]:
     return [
         (
             f"{k:,}",
-            f"{100 * k / len(found.network.paths):.3g}%",
+            text.percent(k, len(found.network.paths)),
             share_explained(found.explained[k - 1]),
             share_explained(found.explained_mean[k - 1]),
         )

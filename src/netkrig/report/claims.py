@@ -35,7 +35,8 @@ def method(result: Reproduction) -> list[str]:
         "Figures for Rocketfuel are the median and range of its maps.",
         "The knee is the point furthest below the line between the ends of the spectrum.",
         "netkrig's default is its monitor on days 2 and 3, with day 1 as history. At k = 7, the "
-        "first figure is that of plan and predict, knowing only Σ as the paper's method does.",
+        "first figure is that of plan and predict on two epochs a day, knowing only Σ as the "
+        "paper's method does.",
     ]
 
 

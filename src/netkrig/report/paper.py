@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from netkrig.network.network import Network
 from netkrig.network.types import Floats
@@ -34,6 +34,7 @@ _STYLE = {
     "legend.fontsize": 9,
     "lines.linewidth": 1.3,
     "lines.markersize": 4,
+    "lines.solid_capstyle": "round",
     "text.parse_math": False,
 }
 
@@ -50,6 +51,7 @@ def pictures(result: Reproduction) -> Iterator[Picture]:
         with rc_context(_STYLE):  # type: ignore[arg-type]
             figure, file = Figure(figsize=(10, 3.9), layout="constrained"), BytesIO()
             draw(figure, result)
+            _plain_log_ticks(figure)
             figure.savefig(file, format="png", dpi=130)
         yield Picture(f"figure-{number}-{name}.png", f"Figure {number}. {caption}", file.getvalue())
 
@@ -72,6 +74,14 @@ def paper_page(result: Reproduction, drawn: list[Picture]) -> str:
     )
 
 
+def _plain_log_ticks(figure: Figure) -> None:
+    """Replace the default labels, which need the parsing of $…$ that names must be spared."""
+    for axis in (one for axes in figure.axes for one in (axes.xaxis, axes.yaxis)):
+        if axis.get_scale() == "log":
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+
+
 def _map(axes: Axes, network: Network, widths: Floats, colour: str) -> Floats:
     places = node_positions(network)
     for tail, head, width in zip(network.links.tail, network.links.head, widths, strict=True):
@@ -89,7 +99,8 @@ def _abilene(figure: Figure, result: Reproduction) -> None:
     places = _map(left, network, np.full(len(network.links), 1.5), "0.65")
     for name, place in zip(network.nodes, places, strict=True):
         rise = 6 if place[1] > np.median(places[:, 1]) else -13
-        left.annotate(name, place, (0, rise), textcoords="offset points", ha="center", fontsize=8)
+        label = left.annotate(name, place, (0, rise), textcoords="offset points", ha="center")
+        label.set(fontsize=8, bbox={"color": "white", "pad": 0.5})
     values = result.structures[ABILENE].eigenvalues
     right.plot(np.arange(1, len(values) + 1), values, "o-")
     right.set(xlabel="Index", ylabel="Eigenvalue of GᵀG", ylim=(0, None))
@@ -123,6 +134,8 @@ def _decay(figure: Figure, result: Reproduction) -> None:
     ends = np.array([1, max(len(one.eigenvalues) for one in result.structures.values())])
     axes.loglog(ends, ends**-0.5, ":", color="0.4", label="1 / √k")
     axes.set(xlabel="Paths measured, k", ylabel="f(k)")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.legend()
 
 

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from decimal import Decimal
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -25,6 +26,11 @@ def clock(time: float) -> str:
 def share_explained(share: float) -> str:
     """Round down, so that 100% means all of it."""
     return f"{math.floor(1000 * share + 1e-6) / 10:g}%"
+
+
+def percent(part: int, whole: int) -> str:
+    """Return a share with three digits at most, and no exponent however small it is."""
+    return f"{Decimal(f'{100 * part / whole:.3g}'):f}%"
 
 
 def some(names: Sequence[str], most: int, joint: str = ", ") -> str:

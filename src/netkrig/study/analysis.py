@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from netkrig.kriging.objective import Objective
 from netkrig.kriging.rules import Rules
-from netkrig.kriging.scores import Objective
 from netkrig.kriging.search import Search
 from netkrig.network.measurements import Measurements
 from netkrig.network.network import Network

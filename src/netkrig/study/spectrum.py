@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from netkrig.errors import InputError
 from netkrig.kriging import paper
-from netkrig.kriging.scores import Objective
+from netkrig.kriging.objective import Objective
 from netkrig.network.links import Links
 from netkrig.network.network import Network
 from netkrig.network.types import Floats
