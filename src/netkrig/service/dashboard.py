@@ -1,6 +1,8 @@
 """The dashboard: a page of the reports' parts, and the private routes that keep it current."""
 
+import asyncio
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.resources import files
@@ -32,6 +34,8 @@ Span = Annotated[float, Query(ge=1, le=1e9)]
 
 def dashboard_routes(engine: Engine) -> APIRouter:
     router = APIRouter()
+    # malloc keeps what a thread has once used, so the large arrays are always made on the same one.
+    drawer = ThreadPoolExecutor(1)
 
     @lru_cache(maxsize=1)
     def drawn(view: View | None, network: Network) -> bytes:
@@ -52,9 +56,9 @@ def dashboard_routes(engine: Engine) -> APIRouter:
         return JSONResponse(_state(engine))
 
     @router.get("/dashboard/figures")
-    def epoch_figures() -> Response:
-        body = drawn(engine.view(time.time()), engine.inputs.network)
-        return Response(body, media_type="application/json")
+    async def epoch_figures() -> Response:
+        drawing = drawer.submit(lambda: drawn(engine.view(time.time()), engine.inputs.network))
+        return Response(await asyncio.wrap_future(drawing), media_type="application/json")
 
     @router.get("/dashboard/mean")
     def mean(span: Span) -> JSONResponse:
