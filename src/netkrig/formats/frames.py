@@ -38,14 +38,10 @@ class FrameGrid:
         cells = self._columns[column]
         if cells.dtype.is_numeric() and "." in marks:
             return _mixed(cells.cast(pl.Float64).to_numpy(writable=True), cells)
-        cells = bare = self._text(column).cast(pl.String)
-        if "." not in marks:
-            bare = bare.str.replace(".", "?", literal=True)
-        if "," in marks:
-            bare = bare.str.replace(",", ".", literal=True)
-        values = bare.cast(pl.Float64, strict=False)
+        cells = self._text(column).cast(pl.String)
+        values = _plain_numbers(cells, marks)
         if values.null_count() > len(values) // 2:
-            values = bare.str.strip_chars().cast(pl.Float64, strict=False)
+            values = _plain_numbers(cells.str.strip_chars(), marks)
         return _mixed(values.to_numpy(writable=True), cells)
 
     def dates(self, column: int) -> Mixed:
@@ -68,6 +64,17 @@ def by_runs(cells: pl.Series, read: Callable[[pl.Series], pl.Series]) -> NDArray
         return read(cells).to_numpy()
     lengths, texts = cells.rle().struct.unnest().get_columns()
     return np.repeat(read(texts).to_numpy(), lengths.to_numpy())
+
+
+def _plain_numbers(cells: pl.Series, marks: str) -> pl.Series:
+    """Read the cells that are bare numbers with one of the decimal `marks`, or with none."""
+    text = pl.first()
+    pointed = text.str.replace(",", ".", literal=True) if "," in marks else text
+    number = pointed.cast(pl.Float64, strict=False)
+    if "." not in marks:
+        number = pl.when(~text.cast(pl.Binary).bin.contains(b".")).then(number)
+    # Streaming spreads the column over the cores, and keeps no copy of the text.
+    return cells.to_frame().lazy().select(number).collect(engine="streaming").to_series()
 
 
 def _iso_microseconds(cells: pl.Series) -> pl.Series:
