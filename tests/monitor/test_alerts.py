@@ -3,7 +3,9 @@ import pytest
 from graphs import dense, random_network, topology
 from monitoring import Rig, crossing, mesh
 
+from netkrig import Monitor
 from netkrig.network.build import from_topology
+from netkrig.study.simulation import Simulation
 
 
 def test_quiet_data_raises_nothing():
@@ -66,6 +68,18 @@ def test_loss_on_a_link_is_named(size):
     rig.simulation.faults.clear()
     estimate = rig.run(12)
     assert not estimate.alerts and not estimate.down
+
+
+def test_a_loss_too_small_for_100_packets_is_seen_with_no_count_given():
+    network = random_network(0)
+    link = network.links.names[int(dense(network).sum(axis=0).argmax())]
+    simulation, monitor = Simulation(network, metric="loss"), Monitor(network, 15, metric="loss")
+    for epoch in range(44):
+        simulation.faults[link] = 0.01 * (epoch >= 40)
+        pairs, moment = monitor.next_paths(), simulation.step()
+        losses = moment.probe(network.paths.positions(pairs), sent=5000).values
+        estimate = monitor.update(moment.time, dict(zip(pairs, losses, strict=True)))
+    assert [alert.suspects[0] for alert in estimate.alerts] == [link]
 
 
 def test_a_change_that_outlasts_a_day_is_the_new_normal():

@@ -8,6 +8,7 @@ from graphs import dense, random_network
 from monitoring import Rig, crossing, mesh
 
 import netkrig
+from netkrig.monitor import core
 
 
 def routed(seed=0, **options):
@@ -67,6 +68,12 @@ def test_invariants_hold_whatever_is_reported(seed):
             assert set(np.flatnonzero(estimate.measured)) == set(at)
         if metric == "loss":
             assert estimate.low.min() >= 0 and estimate.high.max() <= 1
+
+
+def test_a_history_too_long_to_replay_still_counts(monkeypatch):
+    whole = Rig(routed(), 20).score(10)[0]
+    monkeypatch.setattr(core, "REPLAYED_ROWS", 100)
+    assert whole != (cut := Rig(routed(), 20).score(10)[0]) and cut < 1.2 * whole
 
 
 def test_one_seed_gives_one_result_and_units_do_not_matter():

@@ -17,6 +17,7 @@ from netkrig.monitor.clock import Clock
 from netkrig.monitor.effects import Effects
 from netkrig.monitor.fit import POOR_FIT, route_misfit
 from netkrig.monitor.history import summarise
+from netkrig.monitor.model import Probes
 from netkrig.monitor.replies import Replies
 from netkrig.monitor.state import Parts, nested
 from netkrig.monitor.tracker import Tracker
@@ -32,6 +33,8 @@ from netkrig.network.types import Flags, Floats, Ints, Metric, Pair
 BYTES_PER_PATH = 200
 FEWEST_HELD = 2
 """Beside the rotated probes, about this many are held out to calibrate by."""
+REPLAYED_ROWS, REPLAYED_EPOCHS = 1_500_000, 12
+"""A history older than both of these only gives each path's middle and spread."""
 CUT_OFF = 0.9
 """An alert for this much loss marks the paths that it affects as down."""
 
@@ -121,15 +124,19 @@ class MonitorCore:
 
     def learn(self, epochs: Sequence[Epoch]) -> None:
         """Take past epochs, oldest first."""
-        # The last third is met as if live, so that the errors which calibrate are honest ones.
-        primed = 0 if self._tracker.model.typical else len(epochs) - len(epochs) // 3
+        skipped = primed = 0
+        if not self._tracker.model.typical:
+            rows_left = np.cumsum([len(epoch.index) for epoch in reversed(epochs)])
+            skipped = int((rows_left[REPLAYED_EPOCHS:] > REPLAYED_ROWS).sum())
+            # The last third is met as if live, so that the errors which calibrate are honest ones.
+            primed = len(epochs) - (len(epochs) - skipped) // 3
         if primed:
             index, middle, spread, count = summarise(epochs[:primed], self.metric)
             if len(index):
                 self._set_scale(middle)
                 for model in (self._tracker.model, self._watch.calm):
                     model.prime(index, middle, spread, count)
-        for done, epoch in enumerate(epochs):
+        for done, epoch in enumerate(epochs[skipped:], skipped):
             self._observe(epoch, live=False, calibrate=done >= max(primed, len(epochs) - 30))
 
     def set_network(self, network: Network) -> None:
@@ -204,17 +211,32 @@ class MonitorCore:
         probes = tracker.probes(epoch)
         if len(probes.at) and not tracker.model.typical:
             self._set_scale(probes.values)
-        if not tracker.baseline.ready:
-            # With nothing to go by, a first value is its own best guess.
-            probes = probes._replace(guess=probes.values)
         held = self._held(epoch.index, choice) & calibrate
         tracker.observe(epoch, probes, held, self._clock.now)
         if len(probes.at):
-            cut_off = self._cut_off()
-            self._watch.observe(probes, self._clock)
-            # When an outage ends, its paths need not each be probed to come back up.
-            mended = np.setdiff1d(cut_off, np.append(self._cut_off(), epoch.index))
-            tracker.down[mended] = False
+            self._watch_for_changes(probes)
+
+    def _watch_for_changes(self, probes: Probes) -> None:
+        """Update the alerts, and let the estimates follow those that begin or end."""
+        tracker, watch = self._tracker, self._watch
+        cut_off, explained = self._cut_off(), self._explained()
+        watch.observe(probes, self._clock)
+        # When an outage ends, its paths need not each be probed to come back up.
+        tracker.down[np.setdiff1d(cut_off, np.append(self._cut_off(), probes.at))] = False
+        # The tracker shares out a change epoch by epoch, and leaves some of it with single paths.
+        if self._explained() != explained:
+            cases = [case for case in watch.alerts if not (case.quiet or self._is_outage(case))]
+            tracker.adopt(watch.calm, *watch.change(cases), self._clock.now)
+
+    def _explained(self) -> set[tuple[int, int]]:
+        return {
+            (case.id, case.suspects[0])
+            for case in self._watch.alerts
+            if case.clean and not case.quiet and not self._is_outage(case)
+        }
+
+    def _is_outage(self, case: Case) -> bool:
+        return self.metric == "loss" and self._size(case) > CUT_OFF
 
     def _cut_off(self) -> Ints:
         """Return the paths that cross something which loses everything."""
@@ -222,7 +244,7 @@ class MonitorCore:
         outages = [
             case.affected(watch.causes)
             for case in watch.alerts
-            if self.metric == "loss" and not case.quiet and self._size(case) > CUT_OFF
+            if self._is_outage(case) and not case.quiet
         ]
         return np.concatenate([np.zeros(0, np.int64), *outages])
 

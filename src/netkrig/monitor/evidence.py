@@ -14,6 +14,7 @@ from netkrig.network.types import Flags, Floats, Ints
 TAIL = 5.0
 CANDIDATES = 24
 CLIP = 8.0
+AGREEING = 0.85
 LEAST_LOST = 0.1
 """The packets that a probe of a flawless path is still expected to lose."""
 
@@ -134,6 +135,13 @@ class Evidence:
             noise = weight**2 @ (variance - shared) + (weight @ np.sqrt(shared)) ** 2
             scores.append(step * np.sign(finding.size) * (weight @ np.abs(times)) / np.sqrt(noise))
         return np.array(scores)
+
+    def agree(self, finding: Finding) -> bool:
+        """Return whether nearly all of a finding's probes show its step and nothing more."""
+        probes, multiple = self.crossing(finding.cause, finding.onset)
+        step, residual = finding.size * multiple, self.residual[probes]
+        near = np.abs(residual - step) < 3 * self._sd(probes, step, residual)
+        return bool(near.mean() >= AGREEING)
 
     def _sd(self, probes: Ints | slice, step: Floats | float, residual: Floats) -> Floats:
         """Return the yardstick for how far `residual` lies from a supposed `step`."""

@@ -153,7 +153,7 @@ class Model:
         mean = np.where(new, probes.guess, own.mean) + probes.rows @ shared.mean
         counting = np.zeros(len(mean))
         if probes.packets is not None:
-            counting = (np.maximum(mean, 0) + 0.25 / probes.packets) / probes.packets
+            counting = counting_noise(mean, probes.packets)
         own_variance = np.where(new, probes.guess_variance, own.variance)
         return Expectation(shared, own, new, mean, own_variance, counting)
 
@@ -173,9 +173,11 @@ class Model:
 
         new = expected.new
         unit = np.exp(expected.own.log_variance[new] + DOUBT / 2)
-        self.own.start(
-            probes.at[new], (probes.guess + found.residual)[new], unit + blur[new], clock
-        )
+        # A first delay is taken as it is. A first count of lost packets is mostly luck.
+        gain = np.clip(1 - expected.counting / found.system.own, 0, 1)
+        level = probes.guess + gain * found.residual
+        variance = found.blur + gain * expected.counting
+        self.own.start(probes.at[new], level[new], unit + variance[new], clock)
         return found
 
     def _absorb_shared(self, forecast: Forecast, found: Attribution, clock: float) -> None:
@@ -209,6 +211,11 @@ class Model:
     @property
     def _floor(self) -> float:
         return 2 * float(np.log(LEAST_SD * (self.typical or 1.0)))
+
+
+def counting_noise(mean: Floats, packets: Floats | float) -> Floats:
+    """Return the variance of a loss measured with so many packets. It is never zero."""
+    return (np.maximum(mean, 0) + 0.25 / packets) / packets
 
 
 def explain(probes: Probes, expected: Expectation, links: int) -> Attribution:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from netkrig.kriging import loss
 from netkrig.kriging.estimate import Block
@@ -13,15 +14,18 @@ from netkrig.monitor.averaging import Averaging
 from netkrig.monitor.baseline import Baseline
 from netkrig.monitor.calibration import Calibration, Multiples
 from netkrig.monitor.effects import Effects
-from netkrig.monitor.model import Expectation, Model, Probes, explain
+from netkrig.monitor.model import Expectation, Model, Probes, counting_noise, explain
 from netkrig.monitor.posterior import Tracked
 from netkrig.monitor.state import Axis, Parts, nested
+from netkrig.monitor.tracks import LEVEL, VAR_LEVEL
 from netkrig.monitor.unrest import Unrest
-from netkrig.network.epochs import Epoch
+from netkrig.network.epochs import DEFAULT_SENT, Epoch
 from netkrig.network.types import Flags, Floats, Ints, Metric
 
 WIDENING_EPOCHS = 3.0
 """A stale path's variance grows by its own size in this many epochs."""
+MOST_IMPLIED = 10_000
+"""The most packets that a loss is taken to stand for when no count comes with it."""
 
 
 class Tracker:
@@ -35,7 +39,7 @@ class Tracker:
         self._seen_errors, self._new_errors = Calibration(level), Calibration(level)
         self._averaging = Averaging()
         self._least = np.zeros(1)
-        self._packets = np.zeros(1)
+        self._packets, self._implied = np.zeros(1), np.full(1, DEFAULT_SENT)
         self._hits = np.zeros(2)
         self._latest: tuple[Epoch, Floats, Floats, System] | None = None
 
@@ -44,6 +48,7 @@ class Tracker:
             "down": (Axis.PATH, self.down),
             "least": (None, self._least),
             "packets": (None, self._packets),
+            "implied": (None, self._implied),
             "hits": (None, self._hits),
         } | nested(
             model=self.model,
@@ -61,10 +66,23 @@ class Tracker:
         """Return an epoch's replies in the model's terms."""
         at, values, packets = epoch.index, epoch.values, None
         if self._metric == "loss":
-            packets = np.maximum(epoch.sent, 1)
+            packets = self._count_packets(epoch)
             values = loss.additive(np.minimum(values, 1 - 0.5 / packets))
-        guess = self.baseline.guess[at], self.baseline.variance[at]
-        return Probes(at, self.effects.rows(at), values, packets, *guess)
+        guess, variance = self.baseline.guess[at], self.baseline.variance[at]
+        if not self.baseline.ready:
+            # With nothing to go by, a delay is its own best guess, and losses are alike.
+            guess, variance = values, values**2 + (self.model.typical or 1e-6) ** 2
+            if packets is not None and (alive := epoch.values < 1).any():
+                guess = np.full(len(at), values[alive].mean())
+                variance = (guess + 0.25 / packets) ** 2
+        return Probes(at, self.effects.rows(at), values, packets, guess, variance)
+
+    def _count_packets(self, epoch: Epoch) -> Floats:
+        """Return the packets behind each loss. One as small as 0.001 disproves an assumed 100."""
+        assumed = epoch.sent == DEFAULT_SENT
+        least = epoch.values[assumed & (epoch.values > 0)].min(initial=1)
+        self._implied[:] = np.clip(np.round(1 / least), self._implied, MOST_IMPLIED)
+        return np.where(assumed, self._implied, np.maximum(epoch.sent, 1))
 
     def observe(self, epoch: Epoch, probes: Probes, held: Flags, clock: float) -> None:
         """Learn from one epoch's replies.
@@ -102,6 +120,18 @@ class Tracker:
             if these.any():
                 self._hits += calibration.record(errors[these], spread[these]), these.sum()
 
+    def adopt(self, calm: Model, mean: Floats, variance: Floats, clock: float) -> None:
+        """Start again from the calm network plus a change of the effects."""
+        for (axis, ours), (_, theirs) in zip(
+            self.model.parts().values(), calm.parts().values(), strict=True
+        ):
+            np.copyto(ours, theirs, where=~self.down if axis is Axis.PATH else True)
+        self.model.shared.table[LEVEL] += mean
+        self.model.shared.table[VAR_LEVEL] += variance
+        if self._latest:
+            epoch, _, known, system = self._latest
+            self._latest = epoch, self.model.forecast_shared(clock).mean, known + variance, system
+
     def own_part(self, clock: float) -> tuple[Floats, Floats]:
         """Return the mean and the variance of every path's own part."""
         mean, variance = self.baseline.guess.copy(), self.baseline.variance.copy()
@@ -127,8 +157,9 @@ class Tracker:
         centre += self.effects.apply(shared_mean.astype(np.float32))
         if not self.model.own.started.any():
             centre[:] = np.nan
-        if self._packets[0]:
-            own += (np.maximum(centre, 0) + 0.25 / self._packets[0]) / self._packets[0]
+        packets = float(self._packets[0])
+        counting = counting_noise(centre, packets) if packets else 0.0
+        own += counting
         variance = own + self.effects.apply(shared_variance.astype(np.float32))
         if silence.any():
             own += variance * silence / WIDENING_EPOCHS
@@ -137,6 +168,11 @@ class Tracker:
 
         low, middle, high = self._multiples(spread)
         shift, common, rms = self._averaging.correction(spread)
+        if packets:
+            # A few packets nearly always all arrive. The interval holds the rate behind them too.
+            reach = np.sqrt(np.maximum(1 - counting / variance, 0))
+            reach *= ndtri((1 + self._level) / 2)
+            low, high = np.minimum(low, -reach), np.maximum(high, reach)
         values, lows, highs = (self._natural(centre + m * spread) for m in (middle, low, high))
         expected: Floats = centre + shift
         slope = np.ones(len(centre), np.float32)

@@ -41,6 +41,7 @@ NEW_NORMAL_S, NEW_NORMAL_EPOCHS = 86_400, 20
 GUESS_DOUBT = 4.0
 """Guesses at paths never seen err together, and go on erring the same way: by this many times
 their variance."""
+FAMILIES = ("link", "cable")
 MOST_NEW = 4
 """The most causes taken up in one epoch."""
 PLAUSIBLE = 6.0
@@ -61,6 +62,8 @@ class Case:
     """How many times `size` an affected path moves."""
     onset: int
     started: float
+    clean: bool
+    """Whether the first suspect is a link, and explains the probes that cross it."""
     id: int = 0
     """0 until confirmed."""
     first_size: float = 0.0
@@ -128,6 +131,15 @@ class Watch:
                 )
         return np.unique(np.array(picked, dtype=np.int64))
 
+    def change(self, cases: list[Case]) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of what `cases` add to each effect."""
+        mean, variance = np.zeros((2, len(self.causes.effects)))
+        for case in cases:
+            steps = case.size * self.causes.patterns[:, case.suspects].toarray()
+            mean += steps @ case.chances
+            variance += steps**2 @ case.chances - (steps @ case.chances) ** 2
+        return mean, np.maximum(variance, 0)
+
     def _record(self, probes: Probes, expected: Expectation, clock: Clock) -> Record:
         residual = probes.values - expected.mean
         doubt = np.where(expected.new, 0, expected.own.doubt)
@@ -177,6 +189,7 @@ class Watch:
         if findings:
             fresh = self._case(findings, evidence)
             case.suspects, case.chances, case.tied = fresh.suspects, fresh.chances, fresh.tied
+            case.clean = fresh.clean
             case.size, case.first_size, case.multiple = fresh.size, fresh.size, fresh.multiple
 
     def _look_for_changes(self, evidence: Evidence, least: float) -> None:
@@ -226,6 +239,7 @@ class Watch:
             tied=len(tied),
             size=best.size,
             multiple=float(np.median(np.abs(evidence.crossing(best.cause, best.onset)[1]))),
+            clean=self.causes.keys[best.cause][0] in FAMILIES and evidence.agree(best),
             onset=best.onset,
             started=next(record.time for record in self._window if record.epoch == best.onset),
         )
