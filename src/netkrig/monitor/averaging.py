@@ -20,6 +20,9 @@ EPOCHS, MEMORY = 15.0, 6000.0
 """The record fades over this many epochs, and over this many errors."""
 EPOCH_WORTH = 300.0
 """Errors of one epoch rise and fall together, so all of them count for at most this many."""
+BIN_WORTH = 20.0
+"""Most probes fall in a few bins of wide spread. Beside its neighbours, a bin counts for at most
+this many errors."""
 PRIOR_ERRORS = 5.0
 WILDEST = 50.0
 """An error counts as at most this many times the mean absolute error."""
@@ -34,7 +37,7 @@ READING_EPOCHS = 4.0
 SWELL_WORTH, SWELL_EPOCHS, SWELL_PRIOR = 3000.0, 60.0, 100.0
 """Like `EPOCH_WORTH`, `EPOCHS` and `PRIOR_ERRORS`, for swells, which are rarer."""
 
-_SMOOTH = 1.25
+_SMOOTH = 1.0
 _BINS_MERGED = 2 * np.sqrt(np.pi) * _SMOOTH
 _BINS, _BINS_PER_OCTAVE = 128, 2
 _TIDE_VARIANCES = np.geomspace(1e-4, 10, 51)
@@ -101,9 +104,9 @@ class Averaging:
 
     def correction(self, spreads: Floats) -> Correction:
         """Return what to add to paths with these spreads, and how sure that is."""
-        sums = gaussian_filter1d(self._sums, _SMOOTH) + 1e-300
-        count, error, spread, error2, spread2, wild2 = sums
-        count *= _BINS_MERGED
+        sums = gaussian_filter1d(self._sums / (1 + self._sums[0] / BIN_WORTH), _SMOOTH) + 1e-300
+        error, spread, error2, spread2, wild2 = sums[1:]
+        count = gaussian_filter1d(self._sums[0], _SMOOTH) * _BINS_MERGED
         trust = count / (count + PRIOR_ERRORS)
         bias, power = trust * error / spread, trust * error2 / spread2 + 1 - trust
         bins = _bins(spreads)

@@ -67,7 +67,9 @@ class Calibration:
         taken in bands of spread, and the result is interpolated between the bands.
         """
         errors, known, weights = self._table[:, self._table[2] > 0].astype(float)
-        weights *= np.exp((np.cumsum(weights) - weights.sum()) / MEMORY)
+        age, total = weights.sum() - np.cumsum(weights), weights.sum()
+        # The first errors are those of a model that was still finding its scale.
+        weights *= np.exp(-age / MEMORY) * (1 - age / total) ** 3
         bands = np.array_split(np.argsort(known), int(np.clip(len(known) // BAND, 1, BANDS)))
         miss = min(self._miss * np.exp(self._aim[0]), 0.99)
         rows = np.array([_quantiles(errors[b] / known[b], weights[b], miss) for b in bands])
