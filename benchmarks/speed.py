@@ -1,6 +1,7 @@
 """Time, peak memory and unexplained variance of `plan`, beside its rivals and at scale.
 
     python benchmarks/speed.py [--rocketfuel DIR] [--cases rivals,world,isp] [--endpoints N,N]
+        [--budget N]
 
 Each row runs in a process of its own, after a small job has loaded the compiled loops. The rivals
 need Rocketfuel 1239 and about 7 GB. `--cases growth` varies the paths, the links and the budget.
@@ -19,6 +20,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 import netkrig
+from netkrig.kriging.planning import room_checked
 from netkrig.network.build import from_topology
 
 WORLD = "backbone/world"
@@ -121,7 +123,8 @@ def isp_steps(endpoints, budget, uplinks):
     """Return the network's shape, and the runs of routing, planning and estimating."""
     warm_up()
     topology, repeats = maps.isp(endpoints, uplinks=uplinks), 3 if endpoints <= 1000 else 1
-    routing = timed(lambda: from_topology(topology), repeats)
+    with room_checked(budget, "optimal"):
+        routing = timed(lambda: from_topology(topology), repeats)
     network = routing.result
     planning = timed(lambda: netkrig.plan(network, budget), repeats)
     estimating = timed(lambda: estimate_all(network, planning.result), repeats)
@@ -176,6 +179,7 @@ def main():
     parser.add_argument("--rocketfuel", metavar="DIR")
     parser.add_argument("--cases", default="rivals,world,isp")
     parser.add_argument("--endpoints", default="1000,10000", help="sizes of the generated ISP")
+    parser.add_argument("--budget", type=int, default=500, help="on the generated ISP")
     args = parser.parse_args()
     cases, file = args.cases.split(","), maps.rocketfuel(args.rocketfuel).get("1239")
     if "rivals" in cases and not file:
@@ -195,7 +199,7 @@ def main():
         }
         compare(f"{WORLD}, a budget of 200", runs)
     if "isp" in cases:
-        scale("A generated ISP", [(int(size), 500, 1) for size in args.endpoints.split(",")])
+        scale("A generated ISP", [(int(n), args.budget, 1) for n in args.endpoints.split(",")])
     if "growth" in cases:
         sizes = [(2000, 500, 1), (4000, 500, 1), (2000, 500, 4), (2000, 125, 1), (2000, 2000, 1)]
         scale("A generated ISP, with more paths, more links, and other budgets", sizes)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netkrig.kriging.objective import Objective  # noqa: F401
 from netkrig.network.operator import Routing
 from netkrig.network.parallel import Kernel, each
 from netkrig.network.sweeps import Forest

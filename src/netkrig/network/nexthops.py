@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from netkrig.network import flows
 from netkrig.network.operator import Routing
-from netkrig.network.parallel import Kernel, each, split
+from netkrig.network.parallel import Kernel, each, split, workers
 from netkrig.network.paths import MeshPaths
 from netkrig.network.shortest import Graph, Search
-from netkrig.network.types import Floats, Ints
+from netkrig.network.types import Floats, Ints, Progress
+
+_AT_ONCE = 32
+"""Destinations whose flows are held together, and rows of a matrix that are mirrored together."""
 
 
 class NextHops(NamedTuple):
@@ -71,14 +78,7 @@ class NextHopRouting(Routing):
         x, ends = np.ascontiguousarray(x, np.float64).reshape(self.shape[1]), self.paths.endpoints
         table = np.empty((len(ends), len(ends)))
         each(lambda run: _gather(self.hops, *run, ends, x, table), self._blocks)
-        result = np.empty(self.shape[0])
-
-        def fill(block: slice) -> None:
-            src, dst = self._places(block)
-            result[block] = table[dst, src] + (table[src, dst] if self.paths.round_trip else 0)
-
-        each(fill, list(self.paths.blocks(1 << 16)))
-        return result
+        return self._from_table(table)
 
     def transpose(self, y: Floats) -> Floats:
         ends = self.paths.endpoints
@@ -96,9 +96,72 @@ class NextHopRouting(Routing):
     def rows(self, index: Ints) -> sparse.csr_array:
         return self._rows(index, compiled=True)
 
+    def gram(self, progress: Progress | None = None) -> Floats:
+        if self.paths.round_trip:
+            return super().gram(progress)
+        half, ends = self._square(), self.paths.endpoints
+        is_source = np.bincount(ends, minlength=len(self.paths.nodes)).astype(np.float64)
+        bands = list(pairwise(np.linspace(0, len(half), workers() + 1).astype(int).tolist()))
+
+        def add(found: list[flows.Flows], band: tuple[int, int]) -> None:
+            for one in found:
+                flows.add_gram(one, is_source, half, *band)
+
+        for at in range(0, len(ends), _AT_ONCE):
+            each(partial(add, each(self._towards, ends[at : at + _AT_ONCE].tolist())), bands)
+            if progress:
+                progress(at, len(ends))
+        for top in range(0, len(half), _AT_ONCE):  # H + Hᵀ, with no second matrix.
+            rows, stop = slice(top, top + _AT_ONCE), top + _AT_ONCE
+            half[rows, :stop] += half[:stop, rows].T
+            half[:stop, rows] = half[rows, :stop].T
+        return half
+
+    def quadratic(self, matrix: Floats, progress: Progress | None = None) -> Floats:
+        if self.paths.round_trip:
+            return super().quadratic(matrix, progress)
+        rows = self._in_rows(matrix)
+        return self._by_destination(lambda found: flows.quadratic(found, rows), progress)
+
+    def variances(self, covariance: sparse.csr_array) -> Floats:
+        if self.paths.round_trip:
+            return super().variances(covariance)
+        # Traffic to one destination never crosses a link both ways, so only the diagonal counts.
+        return self._by_destination(partial(flows.variances, variance=covariance.diagonal()))
+
     def matrix(self) -> sparse.csr_array:
         """Return all of a small G, with no compiled code."""
         return self._rows(np.arange(self.shape[0]), compiled=False)
+
+    def _towards(self, destination: int) -> flows.Flows:
+        steps, starts, tail, head = self.hops
+        steps = steps[starts[destination] : starts[destination + 1]]
+        return flows.towards(steps, tail, head, destination, len(starts) - 1)
+
+    def _by_destination(
+        self, work: Callable[[flows.Flows], Floats], progress: Progress | None = None
+    ) -> Floats:
+        """Return one value a path, from `work` on the flows to each destination."""
+        ends = self.paths.endpoints
+        table = np.empty((len(ends), len(ends)))
+
+        def fill(at: int) -> None:
+            found = self._towards(int(ends[at]))
+            table[at] = np.bincount(found.nodes, work(found), len(self.paths.nodes))[ends]
+
+        each(fill, range(len(ends)), progress)
+        return self._from_table(table)
+
+    def _from_table(self, table: Floats) -> Floats:
+        """Return every path's value, given table[destination, source] of one-way values."""
+        result = np.empty(self.shape[0])
+
+        def fill(block: slice) -> None:
+            src, dst = self._places(block)
+            result[block] = table[dst, src] + (table[src, dst] if self.paths.round_trip else 0)
+
+        each(fill, list(self.paths.blocks(1 << 16)))
+        return result
 
     def _places(self, block: slice) -> tuple[Ints, Ints]:
         """Return the ends of some paths as positions among the endpoints."""

@@ -118,6 +118,12 @@ class Routing(ABC):
         each(fill, range(0, len(result), step), progress)
         return result
 
+    def _in_rows(self, matrix: Floats) -> Floats:
+        """Return a symmetric matrix, row by row, that is safe for a loop with no bounds checks."""
+        if matrix.shape != (self.shape[1],) * 2:
+            raise ValueError(f"expected a matrix of {self.shape[1]} links, not {matrix.shape}")
+        return np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix, np.float64)
+
     def _square(self) -> Floats:
         """Return a zero matrix with a row and a column for each link, if it fits."""
         links = self.shape[1]

@@ -106,11 +106,9 @@ class TreeRouting(Routing):
         return self.crossings().fill(self._square(), progress)
 
     def quadratic(self, matrix: Floats, progress: Progress | None = None) -> Floats:
-        if matrix.shape != (self.shape[1],) * 2:
-            raise ValueError(f"expected a matrix of {self.shape[1]} links, not {matrix.shape}")
+        rows = self._in_rows(matrix)
         if self.paths.round_trip:
-            matrix = self._merge @ (self._merge @ matrix).T
-        rows = np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix, np.float64)
+            rows = np.ascontiguousarray(self._merge @ (self._merge @ rows).T)
         given = (rows, 0, np.ones(len(rows)), result := np.zeros(self.shape[0]))
         runs = [np.arange(*run) for run in self.blocks]
         each(lambda sources: sweeps.quadratic(self.forest, sources, *given), runs, progress)
