@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,6 +78,20 @@ def test_a_snapshot_carries_the_estimates_and_alerts_through_a_file():
     assert np.allclose(ours.values, theirs.values, atol=1e-3)
     assert len(ours.alerts) == 1
     assert [(a.id, a.suspects) for a in ours.alerts] == [(a.id, a.suspects) for a in theirs.alerts]
+
+
+def test_format_1_opens_whole():
+    """The file is of simulated Abilene, during a fault. It must never be rewritten."""
+    network = netkrig.paper.abilene()
+    monitor = MonitorCore(network, 11)
+    with np.load(Path(__file__).parent / "saved" / "format-1.npz") as saved:
+        monitor.restore(saved)
+    estimate = monitor.estimate
+    assert estimate.time == 1_767_235_800
+    assert [alert.suspects for alert in estimate.alerts] == [["Denver>Kansas City"]]
+    assert estimate.mean().value == pytest.approx(19.87, abs=0.5)
+    at = network.paths.index(("Seattle", "Chicago"))
+    assert estimate.values[at] == pytest.approx(36.64, abs=1)
 
 
 def test_a_later_format_is_refused():

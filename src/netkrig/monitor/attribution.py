@@ -20,7 +20,7 @@ ROUNDS = 5
 EFFECT_TAIL = 8.0
 OUTLIER = 3.0
 """A probe this many standard deviations off is at first blamed on its own path."""
-AGREEMENT = 14.0
+AGREEMENT = 30.0
 """The squared score at which an effect's probes point to it."""
 UNITY = 0.85
 """The share of those probes that must each show at least half of the change."""

@@ -25,7 +25,7 @@ BIN_WORTH = 20.0
 this many errors."""
 PRIOR_ERRORS = 5.0
 WILDEST = 50.0
-"""An error counts as at most this many times the mean absolute error."""
+"""An error counts as at most this many times the mean absolute error of its bin."""
 TIDE_CLIP = 4.0
 TIDE_SD, TIDE_EPOCHS = 0.2, 2.0
 """The tide assumed at first, and how many epochs that assumption counts for."""
@@ -56,9 +56,9 @@ class Correction(NamedTuple):
 
 class Averaging:
     def __init__(self) -> None:
-        # By bin of spread: the weighted sums of 1, error, spread, error², spread², unclipped error².
-        self._sums = np.zeros((6, _BINS))
-        self._absolute = np.zeros(1)
+        # By bin of spread: the weighted sums of 1, |error|, error, spread, error², spread² and of
+        # the unclipped error².
+        self._sums = np.zeros((7, _BINS))
         # The weighted sums of 1 and of the squared swell.
         self._swells = np.zeros(2)
         # For the latest epochs: the mean of the clipped scores, and that mean's precision.
@@ -67,7 +67,6 @@ class Averaging:
     def parts(self) -> Parts:
         arrays = {
             "sums": self._sums,
-            "absolute": self._absolute,
             "tides": self._tides,
             "swells": self._swells,
         }
@@ -81,15 +80,15 @@ class Averaging:
             return
         scores = np.clip(errors / spreads, -TIDE_CLIP, TIDE_CLIP)
         self._tides[:, -1] = scores.mean(), len(scores) ** 2 / (scores.var() * len(scores) + 4)
-        usual = (self._absolute[0] + spreads.mean()) / (self._sums[0].sum() + 1)
-        limit = WILDEST * np.maximum(usual, spreads / 10)
+        count, size = gaussian_filter1d(self._sums[:2], _SMOOTH)[:, _bins(spreads)]
+        limit = WILDEST * (size + spreads) / (count + 1)
         clipped = np.clip(errors, -limit, limit)
         weight = 1 / (1 + len(errors) / EPOCH_WORTH)
         kept = np.exp(-1 / EPOCHS - weight * len(errors) / MEMORY)
-        terms = (np.ones(len(errors)), clipped, spreads, clipped**2, spreads**2, errors**2)
+        squares = clipped**2, spreads**2, errors**2
+        terms = (np.ones(len(errors)), np.abs(clipped), clipped, spreads, *squares)
         added = np.array([np.bincount(_bins(spreads), term, _BINS) for term in terms])
         self._sums[:] = kept * self._sums + weight * added
-        self._absolute[:] = kept * self._absolute + weight * np.abs(clipped).sum()
 
     def check(self, errors: Floats, spreads: Floats, paths: int) -> None:
         """Take the errors of a fair sample of all `paths`, as they were before it was learned from.
@@ -105,7 +104,7 @@ class Averaging:
     def correction(self, spreads: Floats) -> Correction:
         """Return what to add to paths with these spreads, and how sure that is."""
         sums = gaussian_filter1d(self._sums / (1 + self._sums[0] / BIN_WORTH), _SMOOTH) + 1e-300
-        error, spread, error2, spread2, wild2 = sums[1:]
+        error, spread, error2, spread2, wild2 = sums[2:]
         count = gaussian_filter1d(self._sums[0], _SMOOTH) * _BINS_MERGED
         trust = count / (count + PRIOR_ERRORS)
         bias, power = trust * error / spread, trust * error2 / spread2 + 1 - trust

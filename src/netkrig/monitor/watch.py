@@ -35,13 +35,13 @@ PROOF = 5.7
 LEAST_DELAY = 0.02
 """The smallest change worth an alert, as a share of a typical delay."""
 LEAST_LOSS = 0.005
-QUIET_EPOCHS = 2
+LASTING, QUIET_EPOCHS = 0.4, 2
+"""An alert ends when less than this share of its change is left, for this many epochs."""
 NEW_NORMAL_S, NEW_NORMAL_EPOCHS = 86_400, 20
 """A change that outlasts both is taken as the new normal."""
 GUESS_DOUBT = 4.0
 """Guesses at paths never seen err together, and go on erring the same way: by this many times
 their variance."""
-FAMILIES = ("link", "cable")
 MOST_NEW = 4
 """The most causes taken up in one epoch."""
 PLAUSIBLE = 6.0
@@ -63,7 +63,7 @@ class Case:
     onset: int
     started: float
     clean: bool
-    """Whether the first suspect is a link, and explains the probes that cross it."""
+    """Whether one step in the first suspect can be trusted to explain all of its paths."""
     id: int = 0
     """0 until confirmed."""
     first_size: float = 0.0
@@ -100,8 +100,8 @@ class Watch:
         self._epochs += 1
         if self._epochs[0] > WARM_UP:
             evidence = Evidence(self._window)
-            self.alerts = [case for case in self.alerts if self._follow(case, evidence)]
             least = LEAST_DELAY * self.calm.typical if probes.packets is None else LEAST_LOSS
+            self.alerts = [case for case in self.alerts if self._follow(case, evidence, least)]
             self._look_for_changes(evidence, least)
         calmed = probes._replace(values=expected.mean + self._calmed(record))
         self.calm.absorb(calmed, expected, clock.now)
@@ -165,12 +165,12 @@ class Watch:
             self._roughness[:] = np.sqrt(stretch) * np.exp(0.2 * (min(beyond, 0.4) - 0.1))
         return record
 
-    def _follow(self, case: Case, evidence: Evidence) -> bool:
+    def _follow(self, case: Case, evidence: Evidence, least: float) -> bool:
         """Update an alert and claim its probes; return whether it still stands."""
         probes, multiple = evidence.crossing(case.suspects[0], evidence.latest)
         if len(probes):
             size = evidence.size(probes, multiple)
-            lasts = size / case.first_size > 0.4
+            lasts = size / case.first_size > LASTING and abs(size * case.multiple) > LASTING * least
             case.quiet = 0 if lasts else case.quiet + 1
             case.size += 0.3 * (size - case.size) * lasts
             if lasts and case.onset >= self._window[0].epoch:
@@ -233,13 +233,15 @@ class Watch:
         chances = np.exp(odds - odds[0])[
             : len(tied) + (odds[len(tied) :] > odds[0] - PLAUSIBLE).sum()
         ]
+        # Delay at a real host often hits only some of its paths, however well the probes agree.
+        is_even = evidence.counted or self.causes.keys[best.cause][0] in ("link", "cable")
         return Case(
             suspects=[finding.cause for finding in listed[: len(chances)]],
             chances=(chances / chances.sum()).tolist(),
             tied=len(tied),
             size=best.size,
             multiple=float(np.median(np.abs(evidence.crossing(best.cause, best.onset)[1]))),
-            clean=self.causes.keys[best.cause][0] in FAMILIES and evidence.agree(best),
+            clean=is_even and evidence.agree(best),
             onset=best.onset,
             started=next(record.time for record in self._window if record.epoch == best.onset),
         )
