@@ -139,7 +139,9 @@ def test_a_dead_prober_goes_stale_widens_and_recovers():
     wasted = sum(a == "h3" for _ in range(15) if rig.step(dead) for a, _ in rig.asked)
     late = rig.step(dead)
     assert np.array_equal(early.stale, silent) and np.array_equal(late.stale, silent)
-    assert ((late.high - late.low) > 1.2 * (early.high - early.low))[silent].all()
+    widths = [estimate.high - estimate.low for estimate in (early, late)]
+    early_ratio, late_ratio = (width[silent].mean() / np.median(width) for width in widths)
+    assert 1.5 < early_ratio < late_ratio / 1.2
     assert 0 < wasted < 15 * 24 * silent.mean()
     assert not rig.run(8).stale.any()
 

@@ -151,7 +151,7 @@ class Model:
         shared, own = self.forecast_shared(clock), self.forecast_own(probes.at, clock)
         new = ~self.own.started[probes.at]
         mean = np.where(new, probes.guess, own.mean) + probes.rows @ shared.mean
-        counting = np.zeros(len(mean))
+        counting: Floats = np.zeros(len(mean))
         if probes.packets is not None:
             counting = counting_noise(mean, probes.packets)
         own_variance = np.where(new, probes.guess_variance, own.variance)

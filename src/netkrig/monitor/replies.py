@@ -72,6 +72,8 @@ class Replies:
     def silence(self) -> Floats:
         """Return for how many epochs each stale path has been silent, and 0 for the others."""
         missed = (self._misses >= MISSES) | (self._silent_for * self._habit >= 2 * MISSES)
+        # A silent end is asked less often, so a third miss may be long in coming.
+        missed |= (self._misses >= MISSES - 1) & (self._silent_for >= MISSES)
         silence = np.where(self._path_misses >= MISSES, self._path_misses, np.float32(0))
         if self._empty_epochs[0] >= MISSES:
             silence = np.maximum(silence, np.float32(self._empty_epochs[0]))

@@ -161,9 +161,6 @@ class Tracker:
         counting = counting_noise(centre, packets) if packets else 0.0
         own += counting
         variance = own + self.effects.apply(shared_variance.astype(np.float32))
-        if silence.any():
-            own += variance * silence / WIDENING_EPOCHS
-            variance *= 1 + silence / WIDENING_EPOCHS
         spread = np.sqrt(variance)
 
         low, middle, high = self._multiples(spread)
@@ -173,6 +170,10 @@ class Tracker:
             reach = np.sqrt(np.maximum(1 - counting / variance, 0))
             reach *= ndtri((1 + self._level) / 2)
             low, high = np.minimum(low, -reach), np.maximum(high, reach)
+        if silence.any():
+            own += variance * silence / WIDENING_EPOCHS
+            widening = np.sqrt(1 + silence / WIDENING_EPOCHS)
+            low, high = (middle + (end - middle) * widening for end in (low, high))
         values, lows, highs = (self._natural(centre + m * spread) for m in (middle, low, high))
         expected: Floats = centre + shift
         slope = np.ones(len(centre), np.float32)

@@ -124,7 +124,7 @@ class Watch:
             if share > 0:
                 quality = chance / (1 + 9 * variance / (case.size * case.multiple) ** 2)
                 quality /= quality.max()
-                lost = abs(case.size * case.multiple) * np.median(self._window[-1].packets)
+                lost = abs(case.size * case.multiple) * float(np.median(self._window[-1].packets))
                 chances, clarity = np.array(case.chances[:8]), 1 / (1 + 9 / lost)
                 picked += telling_probes(
                     self.causes, case.suspects[:8], chances, quality, clarity, share, rng
