@@ -64,7 +64,7 @@ def test_invariants_hold_whatever_is_reported(seed):
         assert mean.low <= mean.value <= mean.high
         if epoch % 7 < 6:
             at = network.paths.positions(measured)
-            assert np.allclose(estimate.values[at], list(measured.values()), rtol=1e-6)
+            assert estimate.values[at].tolist() == list(measured.values())
             assert set(np.flatnonzero(estimate.measured)) == set(at)
         if metric == "loss":
             assert estimate.low.min() >= 0 and estimate.high.max() <= 1

@@ -9,6 +9,7 @@ import numpy as np
 from netkrig.kriging.estimate import Block, Summary
 from netkrig.monitor.attribution import System
 from netkrig.monitor.effects import Effects
+from netkrig.network.epochs import Epoch
 from netkrig.network.types import Floats, Ints
 
 
@@ -18,6 +19,7 @@ class Tracked:
 
     effects: Effects
     system: System
+    epoch: Epoch
     paths: Block
     expected: Floats
     """Each path's expectation. Errors are skewed, so it is not the likeliest value."""
@@ -32,7 +34,12 @@ class Tracked:
 
     def block(self, index: Ints | slice) -> Block:
         values, low, high, measured, stale = Block._make(column[index] for column in self.paths)
-        return Block(values.astype(float), low.astype(float), high.astype(float), measured, stale)
+        at = np.flatnonzero(measured)
+        paths = index[at] if isinstance(index, np.ndarray) else at + (index.start or 0)
+        # The estimates are kept in single precision, but a measurement comes back as it was given.
+        columns = np.array([values, low, high], float)
+        columns[:, at] = self.epoch.values[np.searchsorted(self.epoch.index, paths)]
+        return Block(columns[0], columns[1], columns[2], measured, stale)
 
     def summary(self, index: Ints | None, weights: Floats | None) -> Summary:
         count = len(self.expected)

@@ -184,12 +184,11 @@ class Tracker:
         measured[epoch.index] = True
         for column in (values, highs, expected):
             column[self.down] = column[cut_off] = 1
-        for column in (values, lows, highs, expected):
-            column[epoch.index] = epoch.values
-        slope[epoch.index] = 0
+        expected[epoch.index], slope[epoch.index] = epoch.values, 0
         return Tracked(
             self.effects,
             system,
+            epoch,
             Block(values, lows, highs, measured, (silence > 0) & ~measured),
             expected,
             own_variance=own * (rms * slope) ** 2,
