@@ -113,6 +113,17 @@ def test_rows_that_fail_an_epoch_stop_neither_the_next_one_nor_a_restart(tmp_pat
         assert service.delay("a", "f") == pytest.approx(25, rel=0.02)
 
 
+def test_an_epoch_cut_short_by_a_stop_is_no_error_and_runs_again(tmp_path, monkeypatch, caplog):
+    with Service(configure(tmp_path)) as service, monkeypatch.context() as patch:
+        patch.setattr(MonitorCore, "step", lambda *_: 1 / 0)
+        service.engine.stop()
+        service.feed(every_pair())
+    assert "failed" not in caplog.text
+    with Service(configure(tmp_path)) as service:
+        service.engine.epoch()
+        assert service.delay("a", "f") == pytest.approx(25, rel=0.02)
+
+
 def test_rows_that_no_epoch_had_seen_count_after_a_restart(tmp_path):
     with Service(configure(tmp_path)) as service:
         service.push(every_pair())

@@ -107,7 +107,9 @@ class Engine:
         except StorageError as error:
             self._report("epoch", str(error))
         except Exception as error:
-            self._report("epoch", f"The last epoch failed: {error!r}", trace=True)
+            # An epoch that outlasts a stop has its thread pools taken from under it.
+            if not self._stopping.is_set():
+                self._report("epoch", f"The last epoch failed: {error!r}", trace=True)
         else:
             self.problems.pop("epoch", None)
         with suppress(StorageError):
