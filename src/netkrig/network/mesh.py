@@ -75,11 +75,12 @@ def route(
     cells = len(paths.endpoints) * graph.nodes
     mirrored = bool((reverse >= 0).all() and (graph.cost[reverse] == graph.cost).all())
     trees = cells > SMALL and (mirrored or not paths.round_trip)
-    stored = cells * _link_type(graph).itemsize
+    # The routes are joined from pieces, whose memory the allocator may not give back.
+    stored = 2 * cells * _link_type(graph).itemsize
     if check := _size_check.get():
         check(len(paths), len(graph.near), stored)
     memory.require(
-        2 * stored + (0 if trees and not ecmp else 16 * cells),
+        stored + (0 if trees and not ecmp else 16 * cells),
         f"Routing {len(paths):,} paths",
         "Name fewer nodes with --endpoints.",
     )
