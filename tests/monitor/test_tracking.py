@@ -9,6 +9,8 @@ from monitoring import Rig, crossing, mesh
 
 import netkrig
 from netkrig.monitor import core
+from netkrig.monitor.effects import Effects
+from netkrig.monitor.lean import Lean
 
 
 def routed(seed=0, **options):
@@ -116,6 +118,21 @@ def test_a_step_on_a_link_reaches_the_paths_not_probed(fixed, history):
     rig.simulation.faults.clear()
     rig.run(5, pairs=pairs if fixed else None)
     assert rig.score(8, pairs=pairs if fixed else None)[0] < before + 1
+
+
+def test_a_lean_carries_over_only_where_held_out_probes_show_it():
+    def carried(common):
+        effects, rng = Effects(mesh()), np.random.default_rng(0)
+        lean, first = Lean(effects), np.flatnonzero(effects.src == 0)
+        for _ in range(150):
+            scores = rng.normal(size=132) + common * rng.normal(size=12)[effects.src]
+            seen, held = np.split(rng.permutation(132), 2)
+            lean.record(seen, scores[seen])
+            lean.check(lean, held, scores[held])
+        lean.record(first[:6], np.full(6, 3.0))
+        return lean.expected(first[6:]).mean()
+
+    assert carried(1) > 0.5 > 0.15 > carried(0)
 
 
 def test_clock_offsets_may_make_delays_negative():

@@ -1,8 +1,9 @@
 """What an average needs beyond the paths' likeliest values, in units of their spreads.
 
-Delays are skewed, so a robust fit lies below their mean by a lasting bias. It also leaves each
-epoch's errors leaning one way, a tide, which no number of paths averages out. Both are learned
-from the error that each probe would have had, had it been estimated from the other probes.
+Delays are skewed, so a robust fit lies below their mean by a lasting bias, which is corrected. Each
+epoch's errors also have a part in common, a tide, which no number of paths averages out and which
+widens the interval. Both are learned from the error that each probe would have had, had it been
+estimated from the other probes.
 """
 
 from __future__ import annotations
@@ -29,9 +30,8 @@ WILDEST = 50.0
 TIDE_CLIP = 4.0
 TIDE_SD, TIDE_EPOCHS = 0.2, 2.0
 """The tide assumed at first, and how many epochs that assumption counts for."""
-CARRIED = 0.5
-"""Probes are not a fair sample, so only this share of their tide is ascribed to other paths, and
-a correction is only known to within this share of its size."""
+UNSURE = 0.5
+"""Probes are not a fair sample, so a bias or a tide is only known to within this share of it."""
 READING_EPOCHS = 4.0
 """An average's error lasts, so this many epochs give one reading of its size."""
 SWELL_WORTH, SWELL_EPOCHS, SWELL_PRIOR = 3000.0, 60.0, 100.0
@@ -113,12 +113,10 @@ class Averaging:
         # Bins that are not smoothed together err independently.
         nearby = gaussian_filter1d(shares, _SMOOTH) * _BINS_MERGED
         variance = shares * nearby @ (power / (count + PRIOR_ERRORS))
-        tide, tide_variance = self._tide()
-        variance += tide_variance + (CARRIED * shares @ bias) ** 2
+        variance += self._tide_variance() + (UNSURE * shares @ bias) ** 2
         variance += max(self._swells[1], 0) / (self._swells[0] + SWELL_PRIOR)
-        calm = np.minimum(spreads, np.median(spreads[:: 1 + len(spreads) // 10_000]))
         return Correction(
-            shift=bias.astype(np.float32)[bins] * spreads + CARRIED * tide * calm,
+            shift=bias.astype(np.float32)[bins] * spreads,
             common=float(np.sqrt(variance)) * spreads,
             rms=np.sqrt(trust * wild2 / spread2 + 1 - trust).astype(np.float32)[bins],
         )
@@ -128,11 +126,11 @@ class Averaging:
         readings = np.count_nonzero(self._tides[1]) / READING_EPOCHS
         return float(stdtrit(max(readings, 2), (1 + level) / 2))
 
-    def _tide(self) -> tuple[float, float]:
-        """Return the latest tide and its variance, as a random-effects meta-analysis would."""
+    def _tide_variance(self) -> float:
+        """Return the doubt that the latest tide leaves, by a random-effects meta-analysis."""
         readings, precision = self._tides[:, self._tides[1] > 0]
         if not len(readings):
-            return 0.0, TIDE_SD**2
+            return TIDE_SD**2
         usual = np.average(readings, weights=1 / (1 / precision + TIDE_SD**2))
         departures = np.append(readings - usual, TIDE_SD)
         total = _TIDE_VARIANCES[:, None] + np.append(1 / precision, 0)
@@ -141,7 +139,7 @@ class Averaging:
         variance = np.average(_TIDE_VARIANCES, weights=np.exp((cost.min() - cost) / 2))
         gain = 1 - 1 / (1 + variance * self._tides[1, -1])
         tide = float(gain * (self._tides[0, -1] - usual))
-        return tide, float((1 - gain) * variance + (CARRIED * tide) ** 2)
+        return float((1 - gain) * variance + (UNSURE * tide) ** 2)
 
 
 def _bins(spreads: Floats) -> Ints:

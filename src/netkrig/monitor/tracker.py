@@ -14,6 +14,7 @@ from netkrig.monitor.averaging import Averaging
 from netkrig.monitor.baseline import Baseline
 from netkrig.monitor.calibration import Calibration, Multiples
 from netkrig.monitor.effects import Effects
+from netkrig.monitor.lean import Lean
 from netkrig.monitor.model import Expectation, Model, Probes, counting_noise, explain
 from netkrig.monitor.posterior import Tracked
 from netkrig.monitor.state import Axis, Parts, nested
@@ -35,7 +36,7 @@ class Tracker:
         self.baseline = Baseline(self.model, metric, seed)
         self.down = np.zeros(len(effects.src), bool)
         """Paths whose last probe lost every packet."""
-        self._unrest = Unrest(effects)
+        self._unrest, self._lean = Unrest(effects), Lean(effects)
         self._seen_errors, self._new_errors = Calibration(level), Calibration(level)
         self._averaging = Averaging()
         self._least = np.zeros(1)
@@ -53,6 +54,7 @@ class Tracker:
         } | nested(
             model=self.model,
             unrest=self._unrest,
+            lean=self._lean,
             averaging=self._averaging,
             seen_errors=self._seen_errors,
             new_errors=self._new_errors,
@@ -101,16 +103,20 @@ class Tracker:
         telling = ~expected.new | self.baseline.ready
         spread = _spread(probes, expected, self._unrest, found.blur)
         self._averaging.record(found.residual[telling], spread[telling])
-        self._unrest.record(*_scores(probes.at, expected, found))
+        _record_ends(self._unrest, self._lean, probes, expected, found)
         self._latest = epoch, expected.shared.mean + found.shift, found.variance, found.system
 
     def _calibrate(self, probes: Probes, expected: Expectation, held: Flags) -> None:
-        found = explain(probes.take(~held), expected.take(~held), self.effects.links.stop)
-        unrest = self._unrest.copy()
-        unrest.record(*_scores(probes.at[~held], expected.take(~held), found))
+        others, theirs = probes.take(~held), expected.take(~held)
+        found = explain(others, theirs, self.effects.links.stop)
+        unrest, lean = self._unrest.copy(), self._lean.copy()
+        _record_ends(unrest, lean, others, theirs, found)
         probes, expected = probes.take(held), expected.take(held)
         errors = probes.values - expected.mean - probes.rows @ found.shift
         spread = _spread(probes, expected, unrest, probes.rows @ found.variance)
+        self._lean.check(lean, probes.at, errors / spread)
+        if self._metric == "delay":
+            errors -= lean.expected(probes.at) * spread
         told = ~expected.new | self.baseline.ready
         if told.any():
             self._averaging.check(errors[told], spread[told], len(self.down))
@@ -162,6 +168,8 @@ class Tracker:
         own += counting
         variance = own + self.effects.apply(shared_variance.astype(np.float32))
         spread = np.sqrt(variance)
+        if self._metric == "delay":
+            centre += self._lean.expected() * spread
 
         low, middle, high = self._multiples(spread)
         shift, common, rms = self._averaging.correction(spread)
@@ -217,10 +225,15 @@ class Tracker:
         return loss.fraction(additive) if self._metric == "loss" else additive
 
 
-def _scores(at: Ints, expected: Expectation, found: Attribution) -> tuple[Ints, Floats]:
-    """Return the probed paths that were seen before, and their errors in standard deviations."""
-    scores = found.residual / np.sqrt(expected.own_variance + expected.counting + found.blur)
-    return at[~expected.new], scores[~expected.new]
+def _record_ends(
+    unrest: Unrest, lean: Lean, probes: Probes, expected: Expectation, found: Attribution
+) -> None:
+    """Note how far, and which way, the paths that were seen before have erred."""
+    old, usual = ~expected.new, expected.own_variance + expected.counting + found.blur
+    unrest.record(probes.at[old], (found.residual / np.sqrt(usual))[old])
+    # A lean is applied to spreads that the unrest has widened, so it is measured in those.
+    widened = _spread(probes, expected, unrest, found.blur)
+    lean.record(probes.at[old], (found.residual / widened)[old])
 
 
 def _spread(probes: Probes, expected: Expectation, unrest: Unrest, shared: Floats) -> Floats:
