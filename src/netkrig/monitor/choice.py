@@ -15,8 +15,11 @@ ROTATION = 0.15
 """The share of the budget that goes round all paths in a random order."""
 SKEWS = (0.05, 0.2)
 """Over this range of skew that share doubles, because the average rests on a fair sample."""
+EXPLORATION = 0.8
+"""The share while all paths are unexplored. Coordinates fit a random sample far better than one
+picked for its uncertainty, which clusters."""
 DUE = 4
-"""Those are picked from this many times as many paths."""
+"""Rotated paths are picked from this many times as many paths."""
 ROUNDS, POOL = 40, 4000
 """The other probes are picked in at most this many batches, from about this many candidates."""
 SHARED_WORTH = 0.5
@@ -36,6 +39,10 @@ class Outlook(NamedTuple):
     """The chance that a probe of each path brings a reply."""
     waited: Ints
     """Epochs since each path was probed."""
+    skew: float
+    """How far the average lies from the likeliest values, in typical delays."""
+    unexplored: float
+    """The share of paths that have never been probed, if no routes relate them to the others."""
 
 
 class Choice(NamedTuple):
@@ -60,18 +67,19 @@ class Chooser:
         self._unseen_for[self._effects.rows(probed).indices] = 1
 
     def choose(
-        self, budget: int, outlook: Outlook, skew: float, required: Ints, rng: np.random.Generator
+        self, budget: int, outlook: Outlook, required: Ints, rng: np.random.Generator
     ) -> Choice:
         """Return `budget` paths that include `required`."""
         paths = len(outlook.own)
         if budget >= paths:
             return Choice(np.arange(paths), np.arange(paths))
-        share = ROTATION * np.interp(skew, SKEWS, (1, 2))
-        turns = int(share * (budget - len(required)) + rng.random())
+        share = ROTATION * np.interp(outlook.skew, SKEWS, (1, 2))
+        shares = np.array([share, max(share, EXPLORATION * outlook.unexplored)])
+        fair, turns = (shares * (budget - len(required)) + rng.random()).astype(int)
         rotated = self._rotate(turns, outlook, required, rng)
         taken = np.concatenate([required, rotated])
         picked = self._fill(budget - len(taken), outlook, taken, rng)
-        return Choice(np.sort(np.concatenate([taken, picked])), rotated)
+        return Choice(np.sort(np.concatenate([taken, picked])), rotated[:fair])
 
     def _rotate(self, count: int, outlook: Outlook, taken: Ints, rng: np.random.Generator) -> Ints:
         """Pick `count` of the paths that have waited longest, spread evenly over the endpoints.

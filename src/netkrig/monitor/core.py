@@ -291,17 +291,21 @@ class MonitorCore:
         tracker, clock, budget = self._tracker, self._clock, self.budget
         rng = np.random.default_rng([self._seed, clock.epochs])
         tracker.baseline.refresh(self._clock.epochs)
+        own = tracker.own_part(clock.now + 1)[1]
+        shared = tracker.model.forecast_shared(clock.now + 1).variance.astype(np.float32)
+        variance = own + self._effects.apply(shared)
         outlook = Outlook(
-            own=tracker.own_part(clock.now + 1)[1],
-            shared=tracker.model.forecast_shared(clock.now + 1).variance.astype(np.float32),
+            own,
+            shared,
             chance=self._replies.chance(),
             waited=np.int32(clock.epochs) - self._replies.asked_at,
+            skew=tracker.skew(variance),
+            unexplored=0.0 if self.network.links else float(np.mean(self._replies.asked_at == 0)),
         )
         most = max(min((budget + 1) // 2, 10), budget // 20)
-        variance = outlook.own + self._effects.apply(outlook.shared)
         required = self._watch.diagnostic_probes(most, variance, outlook.chance, rng)
         # A path that is down stays so until it answers, so it must be asked again.
         down = np.flatnonzero(tracker.down & (outlook.waited > 0))
         retried = down[np.argsort(-outlook.waited[down])[: min(1 + budget // 20, budget - most)]]
         required = np.union1d(required, retried)
-        return self._chooser.choose(budget, outlook, tracker.skew(variance), required, rng)
+        return self._chooser.choose(budget, outlook, required, rng)

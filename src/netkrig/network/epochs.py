@@ -80,8 +80,8 @@ def epoch_from_mapping(
             f"The {metric} of {list(measured)[at]} is {values[at]:g}. "
             f"Give {wanted}, or None for no reply."
         )
-    counts = [sent.get(pair) if isinstance(sent, Mapping) else sent for pair in measured]
-    packets = np.array(counts, dtype=float)
+    counts = [sent.get(pair) for pair in measured] if isinstance(sent, Mapping) else sent
+    packets = np.broadcast_to(np.array(counts, dtype=float), values.shape)
     if (packets < 0).any():
         raise InputError("A count of packets sent is negative. Give the number of packets.")
     return merge_repeats(time, paths.positions(measured), values, metric, packets)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import repeat
 from typing import Any, overload
 
 import numpy as np
@@ -43,7 +44,7 @@ class Paths(Sequence[Pair]):
 
     def numbers(self, names: Iterable[str]) -> Ints:
         """Return the node number of each name, or -1 for an unknown one."""
-        return np.array([self.number.get(name, -1) for name in names], dtype=np.int64)
+        return np.fromiter(map(self.number.get, names, repeat(-1)), np.int64)
 
     def locate(self, src: Ints, dst: Ints) -> Ints:
         """Return the position of each pair of node numbers, or -1 where it is not a path."""
