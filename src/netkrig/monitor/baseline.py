@@ -10,6 +10,7 @@ from netkrig.kriging.prediction import predict
 from netkrig.monitor.linksums import fit_link_sums
 from netkrig.monitor.model import Model
 from netkrig.monitor.tracks import LEVEL
+from netkrig.network import parallel
 from netkrig.network.epochs import DEFAULT_SENT, Epoch
 from netkrig.network.types import Floats, Ints, Metric
 
@@ -58,7 +59,7 @@ class Baseline:
             if not started[blind].all():
                 self._by_coordinates(seen, [blind])
         else:
-            self._by_coordinates(seen, list(network.paths.blocks()))
+            self._by_coordinates(seen, list(network.paths.blocks(1 << 17)))
         np.maximum(self.variance, np.float32(1e-5 * self._model.typical) ** 2, out=self.variance)
         self._fitted_on, self._fitted_at = count, max(epochs, 1)
 
@@ -82,7 +83,7 @@ class Baseline:
         self.guess[:] = effects.apply(sums.mean.astype(np.float32))
         self.variance[:] = effects.apply(sums.variance.astype(np.float32)) + np.float32(sums.own)
 
-    def _by_coordinates(self, seen: Ints, blocks: list[Ints] | list[slice]) -> None:
+    def _by_coordinates(self, seen: Ints, blocks: list[Ints | slice]) -> None:
         effects = self._model.effects
         seen = np.sort(np.random.default_rng(self._seed).permutation(seen)[:MOST_FITTED])
         surface = fit_surface(
@@ -95,6 +96,9 @@ class Baseline:
             seed=self._seed,
         )
         low, high = surface.bounds(_ONE_SD)
-        for block in blocks:
+
+        def fill(block: Ints | slice) -> None:
             self.guess[block], spread = surface.predict(effects.src[block], effects.dst[block])
             self.variance[block] = (spread * (high - low) / 2) ** 2
+
+        parallel.each(fill, blocks)

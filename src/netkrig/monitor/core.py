@@ -207,7 +207,7 @@ class MonitorCore:
         self._chooser.record(asked)
         tracker = self._tracker
         if not tracker.model.own.started[epoch.index].all():
-            tracker.baseline.refresh(self._clock.epochs)
+            tracker.baseline.refresh(self._clock.epochs - 1)
         probes = tracker.probes(epoch)
         if len(probes.at) and not tracker.model.typical:
             self._set_scale(probes.values)

@@ -20,6 +20,7 @@ from netkrig.monitor.posterior import Tracked
 from netkrig.monitor.state import Axis, Parts, nested
 from netkrig.monitor.tracks import LEVEL, VAR_LEVEL
 from netkrig.monitor.unrest import Unrest
+from netkrig.network import parallel
 from netkrig.network.epochs import DEFAULT_SENT, Epoch
 from netkrig.network.types import Flags, Floats, Ints, Metric
 
@@ -141,12 +142,15 @@ class Tracker:
     def own_part(self, clock: float) -> tuple[Floats, Floats]:
         """Return the mean and the variance of every path's own part."""
         mean, variance = self.baseline.guess.copy(), self.baseline.variance.copy()
-        for block in self.effects.network.paths.blocks(1 << 15):
+
+        def fill(block: slice) -> None:
             seen = block.start + np.flatnonzero(self.model.own.started[block])
             if len(seen):
                 forecast = self.model.forecast_own(seen, clock)
                 mean[seen] = forecast.mean
                 variance[seen] = forecast.variance * self._unrest.factor(seen)
+
+        parallel.each(fill, list(self.effects.network.paths.blocks(1 << 16)))
         return mean, variance
 
     def skew(self, variance: Floats) -> float:
