@@ -41,7 +41,7 @@ class Baseline:
     def refresh(self, epochs: int) -> None:
         """Bring the guesses up to date, if enough has been learned to be worth it."""
         started, network = self._model.own.started, self._model.effects.network
-        count, before = int(started.sum()), self._fitted_on
+        count, before = int(np.count_nonzero(started)), self._fitted_on
         growth = 1 if count <= FEW else GROWTH if before < MOST_FITTED else 2
         grown = count > growth * before
         # The levels themselves settle as their paths are seen again.

@@ -35,6 +35,8 @@ class Outlook(NamedTuple):
     """The variance of each path's own part."""
     shared: Floats
     """The variance of each effect."""
+    total: Floats
+    """The variance of each whole path."""
     chance: Floats
     """The chance that a probe of each path brings a reply."""
     waited: Ints
@@ -91,8 +93,7 @@ class Chooser:
         turn[taken] = -1
         due = _largest(turn, min(DUE * count, len(turn) - len(taken)))
         due = due[np.argsort(-turn[due])]
-        effects = self._effects
-        ends = [effects.sources.start + effects.src[due], effects.targets.start + effects.dst[due]]
+        ends = self._effects.ends(due)
         repeats = _repeats(np.column_stack(ends).ravel()).reshape(-1, 2).min(axis=1)
         return due[np.argsort(repeats, kind="stable")[:count]]
 
@@ -117,7 +118,7 @@ class Chooser:
             return taken[:0]
         effects, shared = self._effects, outlook.shared
         urgency = self._urgency(count + len(taken))
-        total = outlook.own + effects.apply(shared)
+        total = outlook.total
         spread = np.sqrt(total)
         reach = SHARED_WORTH * effects.transpose(outlook.chance / (2 * spread))
         worth = outlook.chance * spread

@@ -297,6 +297,7 @@ class MonitorCore:
         outlook = Outlook(
             own,
             shared,
+            total=variance,
             chance=self._replies.chance(),
             waited=np.int32(clock.epochs) - self._replies.asked_at,
             skew=tracker.skew(variance),

@@ -62,16 +62,15 @@ class Effects:
         total[-1] = y.sum()
         return total
 
+    def ends(self, index: Ints | slice) -> tuple[Ints, Ints]:
+        """Return the effects of the source and of the destination of the paths at `index`."""
+        return self.sources.start + self.src[index], self.targets.start + self.dst[index]
+
     def rows(self, index: Ints) -> sparse.csr_array:
         """Return the rows of H for the paths at `index`."""
         first = self.links.stop
-        columns = np.column_stack(
-            [
-                self.src[index] + (self.sources.start - first),
-                self.dst[index] + (self.targets.start - first),
-                np.full(len(index), len(self) - 1 - first),
-            ]
-        ).ravel()
+        everywhere = np.full(len(index), len(self) - 1)
+        columns = np.column_stack([*self.ends(index), everywhere]).ravel() - first
         ends = sparse.csr_array(
             (np.ones(len(columns)), columns, np.arange(0, len(columns) + 1, 3)),
             shape=(len(index), len(self) - first),

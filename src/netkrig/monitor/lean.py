@@ -49,7 +49,7 @@ class Lean:
         self._usual[:] = np.exp(-1 / MEMORY) * self._usual + np.array([total, len(at)])
         self._sums *= KEPT
         effects, scores = self._effects, self._centred(scores)
-        for ends in self._ends(at):
+        for ends in effects.ends(at):
             self._sums[0] += np.bincount(ends, scores, len(effects))
             self._sums[1] += np.bincount(ends, minlength=len(effects))
 
@@ -66,12 +66,8 @@ class Lean:
 
     def _lean(self, at: Ints | slice) -> Floats:
         by_end = (self._sums[0] / (self._sums[1] + LEVEL_PROBES)).astype(np.float32)
-        sources, targets = self._ends(at)
+        sources, targets = self._effects.ends(at)
         return by_end[sources] + by_end[targets]
-
-    def _ends(self, at: Ints | slice) -> tuple[Ints, Ints]:
-        effects = self._effects
-        return effects.sources.start + effects.src[at], effects.targets.start + effects.dst[at]
 
     def _centred(self, scores: Floats) -> Floats:
         return np.clip(scores, -CLIP, CLIP) - self._usual[0] / (self._usual[1] + LEVEL_PROBES)

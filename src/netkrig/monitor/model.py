@@ -115,8 +115,7 @@ class Model:
         if hops >= 1 and (self.effects.network.links.tail >= 0).all():
             # Few probes cannot show that links explain the paths, so whole routes are trusted.
             self._by_kind[LINK] = self._by_path[0] - np.log(hops)
-            stated = np.zeros(0, int) if stated_sd is None else np.flatnonzero(stated_sd > 0)
-            if stated_sd is not None and len(stated):
+            if stated_sd is not None and len(stated := np.flatnonzero(stated_sd > 0)):
                 log_variance = 2 * np.log(stated_sd[stated])
                 self._by_kind[LINK] = log_variance.mean()
                 self.shared.table[EVIDENCE, stated] = STATED_EVIDENCE
