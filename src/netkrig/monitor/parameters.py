@@ -1,11 +1,8 @@
-"""Every tuned constant of the monitor. docs/model.md gives the equations that they appear in."""
+"""The tuned constants of the model and the scheduler, whose equations are in docs/model.md."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
-
-from netkrig.monitor.alerts.parameters import DETECTION, Detection
 
 
 @dataclass(frozen=True)
@@ -48,14 +45,11 @@ class Parameters:
 
     # The scheduler.
     rotation: float = 0.44
-    """The share of the budget that takes the paths in turn. None waits over 1 / this periods."""
+    """The share of the budget that takes the paths in turn."""
     follow_up: float = 0.5
     """The worth of probing a path again, for each unit by which it last missed its level."""
     coverage: float = 10.0
     """The worth of crossing a link that the last epoch left out, in small faults."""
-
-    detection: ClassVar[Detection] = DETECTION
-    """Those of the detector, which docs/incidents.md explains."""
 
     without: frozenset[str] = frozenset()
     """For ablations: kinds of term to leave out, and "covariance" to keep only variances."""

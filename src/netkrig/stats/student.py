@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from netkrig.types import Floats
@@ -60,3 +62,9 @@ def log_scale_score(
     weights = _WEIGHTS[:, None] * np.exp((cost.min(axis=0) - cost) / 2)
     fisher = (scale / (scale + blur)) ** 2 * freedom / (2 * freedom + 6)
     return (weights * steps).sum(axis=0) / weights.sum(axis=0) * (1 / doubt + fisher), fisher
+
+
+def density(x: Floats, scale: Floats) -> Floats:
+    """Return the density of noise with `FREEDOM` degrees of freedom."""
+    peak = math.gamma((FREEDOM + 1) / 2) / math.gamma(FREEDOM / 2) / math.sqrt(FREEDOM * math.pi)
+    return peak / scale * (1 + (x / scale) ** 2 / FREEDOM) ** (-(FREEDOM + 1) / 2)

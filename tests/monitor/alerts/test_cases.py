@@ -142,3 +142,13 @@ def test_a_clock_that_steps_is_one_alert_for_information():
 
     trouble.slow[skew] = 15
     assert [(alert.suspects[0], alert.severity) for alert in trouble.run(10)] == [("b1", "info")]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_fault_on_the_same_paths_is_not_added_to_the_first(seed):
+    trouble = Trouble(zoned("abcd", 4), 30, seed=seed)
+    trouble.slow["b1"] = 10
+    trouble.run(12)
+    trouble.slow["zone=c"] = 40
+    sizes = {alert.suspects[0]: alert.size for alert in trouble.run(5)}
+    assert sizes == pytest.approx(trouble.slow, rel=0.15)

@@ -2,8 +2,9 @@
 
 `detector` is what the monitor's cycle calls. Each epoch it runs a `review` of delay, and of loss:
 
-1. `watch` says what each probe should have read (from `baseline`), and keeps a window of them.
-2. `search` fits steps in `causes` to that `evidence`. They come in `families`, some from `groups`.
+1. `watch` keeps a window of probes, and what each should have read (from `baseline` and `spikes`).
+2. `search` explains that `evidence` by steps in `causes`, which `fitting` sizes. The causes come in
+   `families`, some from `groups`.
 3. `proof` judges each finding, and `matching` ties it to a `change`, or has `opening` make one.
 4. Each change tests whether it still stands, and `probing` asks for the probes that all this needs.
 

@@ -24,6 +24,15 @@ _READINGS = np.dtype([("at", np.int64), ("epoch", np.int32), ("values", np.float
 _MAD_TO_SD = 1.4826
 
 
+class Summary(NamedTuple):
+    """Of each path's readings, spikes aside."""
+
+    median: Floats
+    spread: Floats
+    """A robust standard deviation."""
+    readings: Ints
+
+
 class Usual(NamedTuple):
     value: Floats
     scale: Floats
@@ -111,26 +120,29 @@ class Readings:
         means[rows >= 0] = np.nansum(self.table["values"][rows[rows >= 0]], axis=1) / _KEPT
         return means
 
-    def above(self, index: Ints, level: float) -> int:
-        """Count the readings of these paths that are above a level."""
-        rows = find(self.at, index)
-        return int((self.table["values"][rows[rows >= 0]] > level).sum())
+    def waited(self, index: Ints, epoch: int) -> Ints:
+        """Return the epochs from each path's last reading to `epoch`."""
+        return np.maximum(epoch - np.append(self.table["epoch"], 0)[find(self.at, index)], 1)
 
-    def __call__(self, index: Ints) -> tuple[Floats, Floats, Ints]:
-        """Return each path's median, its robust standard deviation, and its count of readings."""
+    def __call__(self, index: Ints, wild: float) -> Summary:
+        """Summarise some paths' delays, of which the share `wild` are spikes."""
         rows = find(self.at, index)
         middle, spread = np.full((2, len(index)), np.nan)
         count, known = np.zeros(len(index), np.int64), rows >= 0
         values = self.table["values"][rows[known]]
-        middle[known], count[known] = row_medians(values), np.isfinite(values).sum(axis=1)
+        count[known], values = (
+            np.isfinite(values).sum(axis=1),
+            without_spikes(values, int(2 * wild * _KEPT)),
+        )
+        middle[known] = row_medians(values)
         spread[known] = _MAD_TO_SD * row_medians(np.abs(values - middle[known, None]))
         # Few readings understate their spread, and their median errs too.
         spread *= np.where(count >= 3, (count + 1) / np.maximum(count - 1, 1), np.nan)
-        return middle, spread, count
+        return Summary(middle, spread, count)
 
 
 def usual_delays(
-    readings: Readings,
+    summary: Summary,
     reference: Reference,
     index: Ints,
     read: Floats,
@@ -142,7 +154,7 @@ def usual_delays(
     Known changes add `effect` now, and have lately `moved` the paths by up to so much. The model
     may or may not have followed them, which the path's own readings tell.
     """
-    (own, spread, count), (model, scale) = readings(index), reference(index)
+    (own, spread, count), (model, scale) = summary, reference(index)
     calm = read - effect
 
     def apart(first: Floats, second: Floats, noise: Floats) -> Flags:
@@ -170,6 +182,16 @@ def usual_delays(
     value = np.where(is_own, own, model)
     scale = np.where(is_own & np.isfinite(spread), spread, scale)
     return Usual(value, scale, count > 0)
+
+
+def without_spikes(table: Floats, most: int) -> Floats:
+    """Return each row's delays, less up to `most` that lie far above its lowest four."""
+    ranked = np.sort(table, axis=1)
+    least, fourth = ranked[:, :1], ranked[:, 3:4]
+    gap = fourth - least + DETECTION.resolution * np.abs(fourth)
+    spiked = ranked > fourth + 4 * DETECTION.unusual * gap
+    above = np.cumsum(spiked[:, ::-1], axis=1)[:, ::-1]
+    return np.where(spiked & (above <= most), np.nan, ranked)
 
 
 def row_medians(table: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,18 @@ YOUNG, COOLING, REMEMBERED = DETECTION.window // 2, 4 * DETECTION.window // 3, 5
 """The epochs for which a change is refined after it was raised, for which the model may still show
 it after it has ended, and for which its return reopens it."""
 _MOST_READINGS = 24
+
+
+class Weighed(NamedTuple):
+    """The probes that tell of a change."""
+
+    rows: Rows
+    place: Ints
+    """In its panel."""
+    changes: Floats
+    packets: Floats
+    against: Floats
+    """The log odds that it has gone."""
 
 
 @dataclass(eq=False)
@@ -82,13 +95,9 @@ class Change:
 
     def follow(self, rows: Rows, share: Floats, others: Floats) -> bool:
         """Take an epoch's probes, which `others` have moved too; return whether it has gone."""
-        place = find(self.panel["at"], rows["at"])
-        read = (share != 0) & ((place >= 0) | (self.metric == "loss"))
-        if not read.any():
+        rows, *_, against = self._weigh(rows, share, others)
+        if not len(rows):
             return False
-        rows, share, others, place = rows[read], share[read], others[read], place[read]
-        weigh = self._weigh_delays if self.metric == "delay" else self._weigh_losses
-        changes, packets, against = weigh(rows, share, others, place)
         vote = float(np.clip(against, np.log(DETECTION.spared), -np.log(DETECTION.spared)).sum())
         self.heard = int(rows["epoch"][0])
         if self.kind == "outage" and (rows["value"] < 0.5).any():
@@ -96,20 +105,34 @@ class Change:
         # A delay is gone or not, but a lossy path gets many packets through by chance.
         self.doubt = max(self.doubt + vote, 0) if vote > 0 or self.metric == "loss" else 0
         self.doubted = (self.doubted + 1) * (self.doubt > 0)
+        proof = DETECTION.proof * (1 if self.metric == "delay" else 1.5)
+        return self.doubt >= proof and self.doubted >= 2 and vote > 0
+
+    def measure(self, rows: Rows, share: Floats, others: Floats) -> None:
+        """Take its size from probes that it has followed."""
+        rows, place, changes, packets, against = self._weigh(rows, share, others)
+        if not len(rows):
+            return
+        if self.metric == "delay":
+            self.see(place, changes)
         kept = slice(None, None, 1 + len(changes) // _MOST_READINGS)
         self.recent += np.column_stack([rows["epoch"], changes, packets])[kept].tolist()
         if not self.doubt:
             self._resize()
             self.note(rows[against < 0][:2])
-        proof = DETECTION.proof * (1 if self.metric == "delay" else 1.5)
-        return self.doubt >= proof and self.doubted >= 2 and vote > 0
+
+    def _weigh(self, rows: Rows, share: Floats, others: Floats) -> Weighed:
+        place = find(self.panel["at"], rows["at"])
+        read = (share != 0) & ((place >= 0) | (self.metric == "loss"))
+        rows, share, others, place = rows[read], share[read], others[read], place[read]
+        weigh = self._weigh_delays if self.metric == "delay" else self._weigh_losses
+        return Weighed(rows, place, *weigh(rows, share, others, place))
 
     def _weigh_delays(
         self, rows: Rows, share: Floats, others: Floats, place: Ints
     ) -> tuple[Floats, Floats, Floats]:
         panel = self.panel[place]
         changes = (rows["value"] - panel["calm"] - others) / share
-        self.see(place, changes)
         noise = np.hypot(panel["scale"], others / 10) / np.abs(share)
         # What is left of it must be lost in the noise, or be a small part of what it was.
         bar = np.minimum(self.first / 2, np.maximum(DETECTION.unusual * noise, self.peak / 5))

@@ -78,7 +78,7 @@ class Detector:
             sample, limits = rows[some], self.incidents.thresholds
             watch.expect(Probes.of(self.network, sample["at"]), [], sample, limits)
             sample = sample[np.isfinite(sample["usual"] + sample["scale"])]
-            watch.count(sample, watch.evidence(self.network, sample).scores())
+            watch.count(sample, watch.evidence(sample).scores())
             watch.remember(rows, self.epoch)
             if watch is self.delay:
                 self._hear(rows)
@@ -254,5 +254,5 @@ class Detector:
         return self._families[watch.metric]
 
     def _usual_delays(self, index: Ints) -> Floats:
-        own, held = self.delay.readings(index)[0], self.delay.reference.held
+        own, held = self.delay.readings(index, self.delay.wild).median, self.delay.reference.held
         return np.where(np.isnan(own), held[-1](index)[0], own) if held else own

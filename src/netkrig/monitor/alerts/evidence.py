@@ -11,8 +11,9 @@ from scipy.special import xlogy
 
 from netkrig.monitor.alerts.causes import Probes
 from netkrig.monitor.alerts.parameters import DETECTION
+from netkrig.monitor.alerts.spikes import SPAN, Spikes
 from netkrig.network.network import Network
-from netkrig.stats.student import FREEDOM
+from netkrig.stats import student
 from netkrig.types import Floats, Ints
 
 ROW = np.dtype(
@@ -23,6 +24,8 @@ ROW = np.dtype(
 """One probe. `scale` is a delay's standard deviation, or the packets behind a loss. `firm` marks
 a delay whose path has been read before, and a loss that was reported as such."""
 Rows = NDArray[np.void]
+_SLIGHT = 0.1
+"""The share of a small rise in loss that an error in the usual rate could account for."""
 
 
 class Evidence(ABC):
@@ -30,11 +33,13 @@ class Evidence(ABC):
 
     timed: ClassVar[bool]
 
-    def __init__(self, network: Network, rows: Rows) -> None:
-        self.rows = rows
+    def __init__(self, network: Network, rows: Rows, wild: float) -> None:
+        """`wild` is the chance that a probe looks changed for no lasting reason."""
+        self.rows, self.wild = rows, wild
         self.probes = Probes.at_rows(network, rows)
         self.value, self.scale, self.usual = (rows[x].copy() for x in ("value", "scale", "usual"))
-        self.low, self.centre, self.high = np.tile(self.usual, (3, 1))
+        self.bounds = np.tile(self.usual, (3, 1))
+        self.low, self.centre, self.high = self.bounds
 
     def excess(self, rows: Ints | slice = slice(None)) -> Floats:
         """Return how far each probe lies outside what is expected."""
@@ -73,21 +78,27 @@ class Evidence(ABC):
         `guess` has an earlier estimate for each group, or NaN.
         """
 
-    def support(self, log_ratio: Floats, wild: float) -> Floats:
+    @abstractmethod
+    def support(self, log_ratio: Floats, wild: Floats | float = 0) -> Floats:
         """Return `log_ratio` in a mixture that bounds what any one probe can say.
 
-        A probe looks changed for no lasting reason with the chance `wild`. Spikes of delay come in
-        all sizes, and about a third of them could pass for a given step.
+        `wild` is the share of probes that look changed now, where that is more than usual.
         """
-        ratio, spared = np.exp(np.clip(log_ratio, -30, 30)), DETECTION.spared
-        wild /= 3 if self.timed else 1
-        return np.log(((1 - spared) * ratio + spared) / (wild * ratio + 1 - wild))
+
+
+def _bounded(log_ratio: Floats, wild: Floats) -> Floats:
+    ratio, spared = np.exp(np.clip(log_ratio, -30, 30)), DETECTION.spared
+    return np.log(((1 - spared) * ratio + spared) / (wild * ratio + 1 - wild))
 
 
 class DelayEvidence(Evidence):
-    """Delays have Student-t errors."""
+    """A delay has a Student-t error or, with or without a step, a spike."""
 
     timed = True
+
+    def __init__(self, network: Network, rows: Rows, wild: float, spikes: Spikes) -> None:
+        super().__init__(network, rows, wild)
+        self.spikes = spikes
 
     @staticmethod
     def add(value: Floats, shift: Floats) -> Floats:
@@ -97,23 +108,40 @@ class DelayEvidence(Evidence):
         return self.excess() / self.scale
 
     def log_ratio(self, rows: Ints, shift: Floats) -> Floats:
-        scale, less = self.scale[rows], self.value[rows] - shift
-        wider = np.hypot(scale, DETECTION.unevenness * shift)
-        left = (less - np.clip(less, self.low[rows], self.high[rows])) / wider
-        calm = self.excess(rows) / scale
-        # Where both fit, the narrower density must not count for the calm.
-        width = self.high[rows] - self.low[rows]
-        fit = np.log((FREEDOM + calm**2) / (FREEDOM + left**2)) * (FREEDOM + 1) / 2
-        return fit + np.log((scale + width) / (wider + width))
+        scale, low, high = self.scale[rows], self.low[rows], self.high[rows]
+        calm, less = self.excess(rows), self.value[rows] - shift
+        left = less - np.clip(less, low, high)
+
+        def noise(error: Floats, scale: Floats) -> Floats:
+            return (1 - self.wild) * student.density(error, scale) * scale / (scale + high - low)
+
+        def spike(error: Floats) -> Floats:
+            return self.spikes.rate(error) / (np.abs(error) + 2 * DETECTION.unusual * scale)
+
+        # A step is the same on every path, or uneven; and a few paths suffer far more than others.
+        uneven = np.hypot(scale, DETECTION.unevenness * shift)
+        changed = (noise(left, scale) + noise(left, uneven)) / 2
+        changed += spike(left) * np.where(left * calm > 0, 1, DETECTION.spared)
+        changed += (left * shift > 0) * DETECTION.spared / SPAN / (np.abs(calm) + uneven)
+        return np.log(changed / (noise(calm, scale) + spike(calm)))
+
+    def rarity(self, rows: Ints, shift: Floats) -> Floats:
+        """Return minus the log density, by log size, of readings so far off with no change."""
+        noise = np.abs(shift) * student.density(shift, self.scale[rows])
+        return -np.log(noise + self.spikes.rate(shift))
+
+    def support(self, log_ratio: Floats, wild: Floats | float = 0) -> Floats:
+        # The usual spikes are in the ratio already. A third of any others could pass for the step.
+        return _bounded(log_ratio, np.maximum(wild - self.wild, DETECTION.wild) / 3)
 
     def sizes(self, rows: Ints, share: Floats, group: Ints, guess: Floats) -> Floats:
-        # A weighted quantile below the median, since spikes only add to a step.
+        # A weighted quantile below the median of the calm readings: spikes only add to a step.
         change, groups = (self.value[rows] - self.centre[rows]) / share, len(guess)
         spread = DETECTION.unevenness * np.where(np.isnan(guess[group]), change, guess[group])
         weight = 1 / np.hypot((self.blur(rows) / 2) / share, spread)
         order = np.lexsort((change, group))
-        totals = np.bincount(group, weight, groups)
-        middle = np.searchsorted(np.cumsum(weight[order]), np.cumsum(totals) - totals * 0.6)
+        totals, above = np.bincount(group, weight, groups), 0.6 + 0.4 * self.wild
+        middle = np.searchsorted(np.cumsum(weight[order]), np.cumsum(totals) - totals * above)
         return np.append(change[order], 0)[middle] * (totals > 0)
 
 
@@ -135,9 +163,12 @@ class LossEvidence(Evidence):
         value, low, high = self.value[rows], self.low[rows], self.high[rows]
         changed = np.clip(value, add_loss(low, shift), add_loss(high, shift))
         # The usual rate is not known exactly, so a change must be told from a slight one too.
-        slight = np.minimum(shift, DETECTION.resolution) * DETECTION.unevenness
+        slight = np.minimum(shift, DETECTION.resolution) * _SLIGHT
         calm = np.clip(value, low, add_loss(high, slight))
         return binomial_log_ratio(value, self.scale[rows], changed, calm)
+
+    def support(self, log_ratio: Floats, wild: Floats | float = 0) -> Floats:
+        return _bounded(log_ratio, np.maximum(wild, self.wild))
 
     def sizes(self, rows: Ints, share: Floats, group: Ints, guess: Floats) -> Floats:
         packets, groups = self.scale[rows] * share, len(guess)

@@ -103,6 +103,11 @@ class Matcher:
             and finding.onset <= young.onset + 1
         ):
             return  # A later or unlike step, as jitter makes, is no better account of this one.
+        elif self.evidence.timed and any(
+            later.onset > young.onset + 1 and self._inside(finding, later) > 0.5
+            for later in self._present()
+        ):
+            return  # Nor is one that was fitted through a later change.
         elif all(c is young or c.suspects[0] != cause.names[0] for c in self._present()):
             self._recast(young, finding, verdict, cause)
             self._supersede(young)
@@ -163,7 +168,8 @@ class Matcher:
     def _supersede(self, wider: Change) -> None:
         """End the young changes that have turned out to be parts of a wider one."""
         for change in self._present() if wider.cause.listed is None else ():
-            if change is not wider and change.is_young(self.epoch) and _similar(change, wider):
+            together = change.is_young(self.epoch) and wider.onset <= change.onset + 1
+            if change is not wider and together and _similar(change, wider):
                 probes = Probes.of(self.watch.network, change.panel["at"])
                 if np.mean(wider.cause.share(probes) != 0) > DETECTION.majority:
                     self.incidents.supersede(change, wider, self.epoch, self.time)

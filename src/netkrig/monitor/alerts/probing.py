@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -37,8 +37,8 @@ def fair_sample(finding: Finding, known: Ints, chance: Chance, rng: np.random.Ge
     pool = np.concatenate([own, np.setdiff1d(np.concatenate([own, *drawn]), own)])
     replies = chance(pool)
     fair = own[np.argsort(-np.round(2 * replies[: len(own)]), kind="stable")]
-    telling = _telling(causes, [0, *(odds for _, odds in finding.rivals)], pool, replies)
-    picked = list(dict.fromkeys([*telling[:2], *fair[:1], *telling[2:], *fair]))
+    telling = _telling(finding, pool, replies * ~np.isin(pool, known), proven=False)
+    picked = list(dict.fromkeys([*telling, *fair]))
     return np.array(picked[: DETECTION.sample + len(telling) // 2], np.int64)
 
 
@@ -49,20 +49,23 @@ def telling_sample(finding: Finding, known: Ints, chance: Chance, rng: np.random
     causes = [finding.cause, *(cause for cause, _ in finding.rivals)]
     pool = np.unique(np.concatenate([c.sample(DETECTION.sample * 4, known, rng) for c in causes]))
     pool = rng.permutation(pool)
-    return _telling(causes, [0, *(odds for _, odds in finding.rivals)], pool, chance(pool))
+    return _telling(finding, pool, chance(pool), proven=True)
 
 
-def _telling(
-    causes: Sequence[Cause], log_odds: Sequence[float], pool: Ints, replies: Floats
-) -> Ints:
-    """Pick paths greedily for the pairs of causes that they tell apart."""
-    if len(causes) < 2:
+def _telling(finding: Finding, pool: Ints, replies: Floats, *, proven: bool) -> Ints:
+    """Pick paths greedily for the pairs of explanations that they tell apart.
+
+    Until a finding is proven, one of them is that nothing has changed.
+    """
+    if not finding.rivals:
         return pool[:0]
-    probes = Probes.of(causes[0].network, pool)
-    shares = np.array([cause.share(probes) for cause in causes])
+    causes, log_odds = zip((finding.cause, 0), *finding.rivals, strict=True)
+    probes = Probes.of(finding.cause.network, pool)
+    shares = np.array([*(cause.share(probes) for cause in causes), np.zeros(len(pool))])
     shares /= np.maximum(np.abs(shares).max(axis=1, keepdims=True), 1e-12)
-    weight = np.exp(np.minimum(log_odds, 0) / 2)
-    first, second = np.triu_indices(len(causes), 1)
+    weight = np.exp(np.minimum(log_odds, 0) / 4)
+    weight = np.append(weight, 0 if proven else weight.sum())
+    first, second = np.triu_indices(len(weight), 1)
     apart, unsettled = np.abs(shares[first] - shares[second]) > 0.5, weight[first] * weight[second]
     # A path of the likeliest cause adds to its proof as well.
     worth, picked = replies * (1 + np.abs(shares[0])), []
@@ -77,7 +80,7 @@ def _telling(
 
 def checks(change: Change, epoch: int, chance: Chance, rng: np.random.Generator) -> Rows:
     """Ask for the readings that say whether a change still stands."""
-    minor = change.severity == "info" or change.ended or change.cause.listed is not None
+    minor = change.severity == "info" or change.ended
     interval = 4 if minor else 1 if change.metric == "loss" else 2
     overdue = (epoch + 1 - change.heard) / interval
     count, priority = int(overdue >= 1), min(overdue / (2 + bool(minor)), 2 * PRESSING)

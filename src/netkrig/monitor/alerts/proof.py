@@ -8,9 +8,10 @@ import numpy as np
 
 from netkrig.monitor.alerts.change import pooled_loss
 from netkrig.monitor.alerts.evidence import Evidence, Rows
+from netkrig.monitor.alerts.fitting import MINOR
 from netkrig.monitor.alerts.parameters import DETECTION
-from netkrig.monitor.alerts.search import MINOR, Finding
-from netkrig.types import Flags, Ints
+from netkrig.monitor.alerts.search import Finding
+from netkrig.types import Flags, Floats, Ints
 
 
 class Verdict(NamedTuple):
@@ -27,18 +28,18 @@ class Verdict(NamedTuple):
     """How many have shown it."""
 
 
-def judge(
-    finding: Finding, evidence: Evidence, wild_rows: Flags, wild: float, least_paths: int
-) -> Verdict:
-    """`wild_rows` marks the probes that look changed with no alert; `wild` is the usual share."""
+def judge(finding: Finding, evidence: Evidence, wild_rows: Flags, least_paths: int) -> Verdict:
+    """`wild_rows` marks the probes that look changed with no alert."""
     rows, lone = evidence.rows[finding.rows], finding.cause.family == "path"
-    elsewhere = evidence.rows["epoch"] >= finding.onset
-    elsewhere[finding.rows] = False
-    # While much else looks changed too, a probe that does says little of its cause.
-    background = max(wild, wild_rows[elsewhere].sum() / (elsewhere.sum() + DETECTION.sample))
     epochs, when = np.unique(rows["epoch"], return_inverse=True)
     paths, which = np.unique(rows["at"], return_inverse=True)
-    by_epoch = np.bincount(when, evidence.support(finding.log_ratio, background))
+    support = evidence.support(finding.log_ratio, _background(finding, evidence, wild_rows))
+    by_epoch = np.bincount(when, support)
+    if evidence.timed and finding.cause.links is not None:
+        # The probes of one epoch share the link's noise, so they say no more than the clearest.
+        clearest = np.zeros(len(epochs))
+        np.maximum.at(clearest, when, support)
+        by_epoch = np.minimum(by_epoch, clearest)
     by_path = np.bincount(which, finding.support)
     shown = paths[np.argsort(-by_path)[: (by_path > 0).sum()]]
     # No one epoch may carry the proof: that would be a spike.
@@ -46,8 +47,7 @@ def judge(
     strong = total >= np.log(finding.members) + DETECTION.proof
     changes = finding.excess / finding.share
     if evidence.timed:
-        strong |= lone
-        size, held = _lasting_size(finding, rows, wild, several=len(shown) > 1)
+        size, held = _lasting_size(finding, rows, evidence.wild, several=len(shown) > 1)
         alive = len(held) > 0
     else:
         held, alive = epochs[by_epoch > 0], by_epoch[-1] > np.log(DETECTION.spared) / 2
@@ -57,6 +57,17 @@ def judge(
     # Nothing is known of a long gap between two readings.
     start = held[np.append(-1, np.flatnonzero(np.diff(held) > 3))[-1] + 1] if len(held) else 0
     return Verdict(bool(alive and len(shown)), bool(proven), size, int(start), shown, len(held))
+
+
+def _background(finding: Finding, evidence: Evidence, wild_rows: Flags) -> Floats:
+    """Return, for each of a finding's probes, the share of the epoch's others that look changed.
+
+    It is 0 unless that share is far above the usual one, as it is in network-wide jitter.
+    """
+    when, others = evidence.rows["epoch"] - evidence.rows["epoch"].min(), np.ones(len(wild_rows))
+    others[finding.rows] = 0
+    share = np.bincount(when, wild_rows * others) / (np.bincount(when, others) + DETECTION.sample)
+    return (share * (share > evidence.wild + 1 - DETECTION.majority))[when[finding.rows]]
 
 
 def _lasting_size(
@@ -74,7 +85,7 @@ def _lasting_size(
     noise = DETECTION.unusual * np.median((rows["scale"] / np.abs(finding.share))[told & run])
     wanted = 2 + (wild > DETECTION.restless or abs(finding.size) < 1.5 * noise) + (not several)
     if finding.cause.family == "path":
-        # So many wild readings in a row are not expected of any path.
+        # So many spikes in a row are not expected of any path.
         wanted = int(np.clip(np.ceil(np.log(finding.members) / -np.log(wild)), 3, 5))
     if len(held) < wanted:
         return 0, held
@@ -89,15 +100,9 @@ def _lasting_size(
     size = min(size, finding.size, key=abs)
     # Neither paths too noisy to tell nor those that often spike may tip the balance.
     agreed = vote(told & run) >= DETECTION.majority and vote(run) > max(0.55, 0.35 + finding.before)
-    if finding.cause.block is not None:
-        # A restless endpoint spikes on many paths, by any amount. A step lifts them all alike.
-        luck, spared = min(2 * max(wild, finding.before), 0.5), DETECTION.spared
-        outcome = np.digitize(changes[told & run] / finding.size, [0.5, 1.5])
-        ratio = np.divide([spared, 1 - spared - wild, wild], [1 - luck, luck / 3, 2 * luck / 3])
-        which = np.unique(rows["at"][told & run], return_inverse=True)[1]
-        odds = np.bincount(which, np.log(ratio)[outcome]) / np.bincount(which)
-        agreed &= luck < 0.2 or odds.sum() >= DETECTION.proof
-    least = max(noise, finding.least) * (MINOR if size < 0 or finding.cause.family == "path" else 1)
+    # Where noise alone can reach the least size, some drift would pass for a step.
+    least = max(np.hypot(noise, finding.least / MINOR), finding.least)
+    least *= MINOR if size < 0 or finding.cause.family == "path" else 1
     return size * bool(agreed and abs(size) >= least), held
 
 

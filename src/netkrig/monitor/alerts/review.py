@@ -17,13 +17,15 @@ from netkrig.monitor.alerts.matching import Matcher
 from netkrig.monitor.alerts.parameters import DETECTION
 from netkrig.monitor.alerts.proof import Verdict, judge, paths_wanted
 from netkrig.monitor.alerts.search import Finding, search
-from netkrig.monitor.alerts.watch import Watch
+from netkrig.monitor.alerts.watch import VERDICT_AGE, Watch
 from netkrig.types import Flags, Floats, Ints
 
+Followed = dict[Change, tuple[Floats, Floats]]
+"""For each change that stands: each probe's share of it, and what the other changes add."""
+_LEAST_PRIORITY = 0.7
+"""A fainter sign in delay is worth less than the probe that it would displace."""
 _MOST_SAMPLED = 24
 """The most shared causes that are followed up in one epoch."""
-_VERDICT_AGE = 3
-"""An unusual reading that has raised nothing in so many epochs counts as calm."""
 
 
 @dataclass
@@ -43,38 +45,55 @@ class Review:
         watch, epoch, limits = self.watch, self.epoch, self.incidents.thresholds
         probes = Probes.at_rows(watch.network, rows)
         watch.expect(probes, self.incidents.felt(watch.metric, epoch), rows, limits)
-        self._follow(probes, rows)
+        followed = self._follow(probes, rows)
         told = np.isfinite(rows["usual"] + rows["scale"])
         watch.add(rows[told], epoch)
 
-        evidence = watch.evidence(watch.network, watch.window)
+        evidence = watch.evidence(watch.window)
         matcher = Matcher(watch, self.incidents, evidence, epoch, self.time, self.rng)
         covered, scores = matcher.allow_for_changes(), evidence.scores()
         least = watch.least(evidence.usual, limits)
-        findings = search(evidence, families, epoch, watch.wild, least)
+        findings = search(evidence, families, epoch, least)
+        self._measure(followed, rows, findings, evidence)
         asked = self._place(findings, matcher, (scores > watch.wild_score) & ~covered)
 
         age = np.where(covered, -1, epoch - watch.window["epoch"])
-        watch.count(watch.window[age == _VERDICT_AGE], scores[age == _VERDICT_AGE])
-        calm = age == np.where(np.abs(scores) > DETECTION.unusual, _VERDICT_AGE, 0)
+        watch.count(watch.window[age == VERDICT_AGE], scores[age == VERDICT_AGE])
+        calm = age == watch.settling(scores)
         watch.remember(np.concatenate([watch.window[calm], rows[~told]]), epoch)
         return asked + self._checks()
 
-    def _follow(self, probes: Probes, rows: Rows) -> None:
+    def _follow(self, probes: Probes, rows: Rows) -> Followed:
         present = self.incidents.present(self.watch.metric)
         shares = [change.cause.share(probes) for change in present]
         # A change that may have gone is not taken off the readings of the others.
         effects = [c.size * share * (not c.doubt) for c, share in zip(present, shares, strict=True)]
-        total = np.sum(effects, axis=0)
+        total, followed = np.sum(effects, axis=0), {}
         for change, share, effect in zip(present, shares, effects, strict=True):
             if change.follow(rows, share, total - effect):
                 self.incidents.close(change, "repaired", self.epoch, self.time)
             elif self._is_normal(change):
                 self.incidents.close(change, "accepted", self.epoch, self.time)
                 self.watch.forget(change)
+            else:
+                followed[change] = share, total - effect
+        return followed
+
+    def _measure(
+        self, followed: Followed, rows: Rows, findings: list[Finding], evidence: Evidence
+    ) -> None:
+        """Size each change by the probes that show no step in delay of another shared cause."""
+        shared = [f for f in findings if evidence.timed and f.cause.listed is None]
+        taken = {f: np.isin(rows["at"], evidence.rows["at"][f.rows]) for f in shared if followed}
+        for change, (share, others) in followed.items():
+            theirs = [taken[f] for f in shared if change.suspects[0] not in f.cause.names]
+            change.measure(rows, share * ~np.any(theirs, axis=0), others)
 
     def _is_normal(self, change: Change) -> bool:
         lasted = self.time - change.since > self.incidents.thresholds.accept_after_s
+        # The baseline that a restart leaves may hold an unproven rise, whose end is then a fall.
+        restored = self.watch.reference.restored
+        lasted |= change.size < 0 < restored and change.onset - restored < 2 * COOLING
         lasted &= self.epoch - change.raised >= COOLING
         return lasted and change.metric == "delay" and not change.doubt
 
@@ -85,7 +104,7 @@ class Review:
             # A prober that picks its own paths may never give a fair sample.
             waived = not self.planned and finding.onset <= self.epoch - YOUNG
             wanted = 1 if waived else paths_wanted(finding, matcher.evidence, self.budget)
-            verdict = judge(finding, matcher.evidence, wild, self.watch.wild, wanted)
+            verdict = judge(finding, matcher.evidence, wild, wanted)
             if not verdict.alive or (finding not in young and matcher.is_recovery(finding)):
                 continue
             worth = partial(self._worth, finding.size)
@@ -99,9 +118,10 @@ class Review:
                 if finding.cause.family != "path" and (sampled := sampled + 1) <= _MOST_SAMPLED:
                     fair = probing.fair_sample(finding, verdict.paths, worth, self.rng)
                     at = np.append(at[: len(verdict.paths) == 1], fair)
-                    # Where most first signs are spikes, one gets only a second look.
-                    if verdict.epochs < 2 and self.watch.wild > DETECTION.restless:
-                        at = at[: 1 + int(priority + 0.5)]
+                    if verdict.epochs < 2 and matcher.evidence.timed:
+                        # Most first signs are spikes, so one gets only a second look.
+                        sure = self.watch.wild <= DETECTION.restless
+                        at = at[: 1 + round(priority * (1 + sure))]
                 asked.append(probing.requests(at, finding.cause, priority))
         return asked
 
@@ -109,31 +129,31 @@ class Review:
         """Return the chance that a probe of each path tells whether it has changed by `size`."""
         if self.watch.metric == "loss":
             return np.maximum(self.chance(index), 0.8)  # No reply is an answer too.
-        noisy = self.watch.readings(index)[1] > abs(size) / 3
+        noisy = self.watch.readings(index, self.watch.wild).spread > abs(size) / 3
         return self.chance(index) * np.where(noisy, 0.3, 1)
 
     def _priority(self, finding: Finding, verdict: Verdict, evidence: Evidence) -> float:
         usual = float(np.abs(evidence.usual[finding.rows]).mean())
         severity = self.incidents.thresholds.severity(self.watch.metric, finding.size, usual)
         lone, support = finding.cause.family == "path", finding.support.sum()
-        plainness = support / DETECTION.proof * (1 if lone else 2)
-        if evidence.timed:
-            noise = 2 * DETECTION.unusual * evidence.scale[finding.rows].min()
-            plainness = abs(finding.size) / max(noise, usual / (1 if lone else 4))
-        if lone and verdict.epochs < 2 and evidence.timed:
-            # A path that often spikes as high waits for its turn.
-            plainness *= self.watch.readings.above(verdict.paths, usual + 0.75 * finding.size) < 2
-        if lone:
-            # One path is less urgent than many, until it has shown the change again.
-            repeats = 1 + verdict.epochs / 4
-            return float(min(plainness, 1) * repeats * (severity != "info"))
-        if evidence.timed and verdict.epochs > _VERDICT_AGE + 1:
+        if lone and severity == "info":
+            return 0
+        if not lone and evidence.timed and verdict.epochs > VERDICT_AGE + 1:
             return 0  # It has had its sample, and its paths disagree.
+        if evidence.timed:
+            # The longer a path has gone unread, the likelier it is to have changed meanwhile.
+            waited = self.watch.readings.waited(verdict.paths[:1], finding.onset)[0]
+            odds = finding.urgency + np.log(waited if lone else DETECTION.sample)
+            priority = odds / DETECTION.proof
+        elif lone:
+            priority = min(support / DETECTION.proof, 1) * (1 + verdict.epochs / 4)
+        else:
+            priority = 2 * support / DETECTION.proof
         minor = severity == "info" or (
             finding.cause.family == "group" and support < 4 * DETECTION.proof
         )
-        odds = support / (np.log(finding.members) + DETECTION.proof)
-        return float(min(max(odds, plainness), probing.PRESSING)) * (0.5 if minor else 1)
+        priority = min(priority, probing.PRESSING) * (0.5 if minor else 1)
+        return float(priority * (priority > _LEAST_PRIORITY * evidence.timed))
 
     def _checks(self) -> list[Rows]:
         asked = []

@@ -1,29 +1,29 @@
 """Explaining a window of probes by steps in as few causes as possible.
 
-Causes whose probes stand out each get a size and an onset, by a generalised likelihood ratio.
-The best are accepted, their steps are allowed for, and the rest compete again for what is left.
+Causes whose probes stand out each get a size and an onset. The best are accepted, their steps are
+allowed for, and the rest compete again for what is left. This is matching pursuit.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from netkrig.monitor.alerts.causes import Cause, find
 from netkrig.monitor.alerts.evidence import Evidence
 from netkrig.monitor.alerts.families import Family
+from netkrig.monitor.alerts.fitting import Crossings, Fit, fit_steps, paths_hit, plausible, urgency
 from netkrig.monitor.alerts.groups import regrouped
 from netkrig.monitor.alerts.parameters import DETECTION
 from netkrig.types import Flags, Floats, Ints
 
 _ROUNDS, _MOST_CANDIDATES, _MOST_RIVALS = 4, 100, 16
-MINOR = 1.5
-"""One path alone, or a fall, matters less, and must be this many times as large."""
+_FAINT = DETECTION.unusual - 1
+"""The least score that is looked into."""
 _LEAST_LONE = 10
-"""Only the likeliest single paths can be followed up: so many, and a tenth of the probes."""
+"""Only the likeliest single paths can be followed up: so many, and an eighth of the probes."""
 _LEAST_GROUP = 4
 """Among the many groups, some hold any two or three paths by chance."""
 
@@ -49,36 +49,41 @@ class Finding:
     """The probes in which noise, or a larger change, could hide it."""
     log_ratio: Floats
     support: Floats
+    urgency: float = 0
+    """The log odds, up to a constant, that it is a step that matters."""
     rivals: list[tuple[Cause, float]] = field(default_factory=list)
     """Other causes of the same probes, likeliest first, with their log odds against this one."""
 
 
-class Crossings(NamedTuple):
-    """Which probes cross which candidates, by candidate."""
-
-    candidate: Ints
-    row: Ints
-    share: Floats
-    """Negative where the candidate is a fall."""
-
-
-class Fit(NamedTuple):
-    size: Floats
-    age: Ints
-    total: Floats
-    support: Floats
-    """Of each crossing; 0 before the onset."""
-
-
 def search(
-    evidence: Evidence, families: Sequence[Family], epoch: int, wild: float, least: Floats
+    evidence: Evidence, families: Sequence[Family], epoch: int, least: Floats
 ) -> list[Finding]:
     """Return the steps that explain the evidence, best first, and allow for them in it.
 
     `least` is the smallest change that matters on each probe.
     """
+    before = evidence.bounds.copy()
+    findings = _pursue(evidence, families, epoch, least)
+    if all(finding.cause.family != "router" for finding in findings):
+        return findings
+    # Taken one at a time, steps in two links of a router lose to one step in all of it.
+    after, evidence.bounds[:] = evidence.bounds.copy(), before
+    others = _pursue(evidence, [f for f in families if f.name != "router"], epoch, least)
+    if _log_posterior(others) > _log_posterior(findings):
+        return others
+    evidence.bounds[:] = after
+    return findings
+
+
+def _log_posterior(findings: list[Finding]) -> float:
+    return sum(max(f.support.sum() - np.log(f.members) - DETECTION.proof, 0) for f in findings)
+
+
+def _pursue(
+    evidence: Evidence, families: Sequence[Family], epoch: int, least: Floats
+) -> list[Finding]:
     age, scores = epoch - evidence.rows["epoch"], evidence.scores()
-    if not (np.abs(scores[age < 3]) > DETECTION.unusual - 1).any():
+    if not (np.abs(scores[age < 3]) > _FAINT).any():
         return []
     order, members, signs, crossings = _screen(evidence, families, scores, age)
     sizes = np.array([len(family) for family in families])[order]
@@ -87,24 +92,24 @@ def search(
     # One probe's few lost packets say little, so loss is followed up on a weaker sign.
     suspicion = np.log(sizes) - 1 if evidence.timed else np.log(sizes) / 2 - 1
     findings: list[Finding] = []
-    spare = _LEAST_LONE + (age == 0).sum() // 10
+    spare = _LEAST_LONE + (age == 0).sum() // 8
     open_ = np.ones(len(order), bool)
     for _ in range(_ROUNDS):
         kept = open_[crossings.candidate]
         crossings = Crossings._make(column[kept] for column in crossings)
-        fit = _fit(evidence, crossings, len(order), age, wild)
+        if not kept.any():
+            break
+        fit = fit_steps(evidence, crossings, len(order), age)
         open_ &= fit.total > np.where(lone, 0, suspicion)
-        eligible = open_ & _plausible(evidence, crossings, fit, lone, signs < 0, least)
-        eligible &= ~grouped | (_paths_hit(evidence, crossings, fit) >= _LEAST_GROUP)
+        eligible = open_ & plausible(evidence, crossings, fit, lone, signs < 0, least)
+        eligible &= ~grouped | (paths_hit(evidence, crossings, fit) >= _LEAST_GROUP)
         # The order of the families settles ties, and nothing more.
         merit = np.where(eligible, fit.total - order / len(families), -np.inf)
         winners, rivals = _winners(crossings, fit, merit, len(age))
         starts = np.searchsorted(crossings.candidate, np.arange(len(order) + 1))
-        # Single paths come last, the plainest first, and only so many can be followed up.
-        plain = np.minimum(scores[crossings.row], 4 * DETECTION.unusual) * (fit.support > 0)
-        plain = np.bincount(crossings.candidate, plain, len(order))
-        single = winners[lone[winners]]
-        single = single[np.argsort(-plain[single], kind="stable")[:spare]]
+        # Single paths come last, the most urgent first, and only so many can be followed up.
+        single, urgent = winners[lone[winners]], urgency(evidence, crossings, fit, lone)
+        single = single[np.argsort(-urgent[single], kind="stable")[:spare]]
         spare, found = spare - len(single), []
         for winner in np.append(winners[~lone[winners]], single):
             part = slice(starts[winner], starts[winner + 1])
@@ -116,9 +121,9 @@ def search(
                 crossings.share[part] * signs[winner],
                 size=float(fit.size[winner] * signs[winner]),
                 onset=epoch - int(fit.age[winner]),
-                wild=wild,
                 least=least,
             )
+            finding.urgency = float(urgent[winner])
             for rival in rivals.get(winner, [])[:_MOST_RIVALS]:
                 if not grouped[rival]:
                     odds = float(fit.total[rival] - fit.total[winner])
@@ -128,7 +133,7 @@ def search(
             evidence.allow(finding.rows, finding.size * finding.share, finding.cause.margin)
         findings += found
         open_[winners] = False
-        if not len(winners) or not open_.any():
+        if not len(winners):
             break
     return findings
 
@@ -159,8 +164,9 @@ def _screen(
             if family.name in ("path", "group") or not evidence.timed:
                 score = np.maximum(score, 0)
             best = np.where(np.abs(score) > np.abs(best), score, best)
-        top = np.argsort(-np.abs(best), kind="stable")[:_MOST_CANDIDATES]
-        top = np.sort(top[np.abs(best[top]) > DETECTION.unusual - 0.5 * (not evidence.timed)])
+        most = _MOST_CANDIDATES + len(latest) // 2 * (family.name == "path")
+        top = np.argsort(-np.abs(best), kind="stable")[:most]
+        top = np.sort(top[np.abs(best[top]) > (DETECTION.unusual if evidence.timed else _FAINT)])
         candidate, sign = find(members[top], member), np.sign(best[top])
         kept = np.flatnonzero(candidate >= 0)
         kept = kept[np.argsort(candidate[kept], kind="stable")]
@@ -169,60 +175,6 @@ def _screen(
         count += len(top)
     orders, members, signs, *columns = map(np.concatenate, zip(*found, strict=True))
     return orders, members, signs, Crossings(*columns)
-
-
-def _fit(evidence: Evidence, crossings: Crossings, count: int, age: Ints, wild: float) -> Fit:
-    """Fit each candidate's size and onset in turn, starting from its unusual probes."""
-    candidate, row, share = crossings
-    ages = int(age.max()) + 1
-    fitted = (evidence.scores()[row] * np.sign(share) > 1) & (age[row] < 3)
-    if not evidence.timed:
-        fitted = age[row] <= _first(fitted, crossings, age, count)[candidate]
-    size = np.full(count, np.nan)
-    for _ in range(2):
-        size = evidence.sizes(row[fitted], share[fitted], candidate[fitted], size)
-        size = np.maximum(size, 0)
-        support = evidence.support(evidence.log_ratio(row, size[candidate] * share), wild)
-        by_age = np.bincount(candidate * ages + age[row], support, count * ages)
-        totals = np.cumsum(by_age.reshape(count, ages), axis=1)
-        # An earlier onset must earn its place.
-        onset = (totals - 0.01 * np.arange(ages)).argmax(axis=1)
-        fitted = age[row] <= onset[candidate]
-    return Fit(size, onset, totals[np.arange(count), onset], support * fitted)
-
-
-def _first(marked: Flags, crossings: Crossings, age: Ints, count: int) -> Ints:
-    """Return the age of each candidate's oldest marked probe, or the whole window's."""
-    oldest = np.full(count, -1)
-    np.maximum.at(oldest, crossings.candidate[marked], age[crossings.row[marked]])
-    return np.where(oldest < 0, age.max(), oldest)
-
-
-def _plausible(
-    evidence: Evidence, crossings: Crossings, fit: Fit, lone: Flags, fall: Flags, least: Floats
-) -> Flags:
-    """Mark the candidates that are large enough, and not belied by too many of their paths."""
-    candidate, row, share = crossings
-
-    def count(marked: Flags) -> Ints:
-        return np.bincount(candidate, marked, len(lone))
-
-    hit = fit.support > 0
-    if not evidence.timed:
-        enough = fit.size[candidate] >= np.maximum(least[row], 2 * evidence.usual[row])
-        return 2 * count(hit & enough) > count(hit)
-    size = (fit.size / np.where(lone | fall, MINOR, 1))[candidate]
-    noise = DETECTION.unusual * evidence.scale[row]
-    enough = (size >= least[row]) & (size * np.abs(share) >= noise)
-    enough &= ~lone[candidate] | evidence.rows["firm"][row]
-    hits, misses, since = count(hit), count(fit.support < -1), fit.support != 0
-    return (4 * count(since & enough) >= count(since)) & ((misses < 3) | (2 * misses < hits))
-
-
-def _paths_hit(evidence: Evidence, crossings: Crossings, fit: Fit) -> Ints:
-    hit, paths = fit.support > 0, len(evidence.probes.network.paths)
-    pairs = np.unique(crossings.candidate[hit] * paths + evidence.probes.at[crossings.row[hit]])
-    return np.bincount(pairs // paths, minlength=len(fit.size))
 
 
 def _winners(
@@ -240,7 +192,8 @@ def _winners(
     claimant, chief = np.divmod(pairs, len(merit))
     part = np.bincount(place, support) / np.bincount(candidate, support)[claimant]
     winners = claimant[(claimant == chief) & (part > DETECTION.majority)]
-    close = merit[claimant] > merit[chief] - DETECTION.proof
+    # One probe must not be enough to rule a rival out.
+    close = merit[claimant] > merit[chief] - 2 * DETECTION.proof
     rivals: dict[int, list[int]] = {}
     for at in sorted(
         np.flatnonzero(close & (claimant != chief) & (part > 0.5)),
@@ -259,7 +212,6 @@ def _finding(
     *,
     size: float,
     onset: int,
-    wild: float,
     least: Floats,
 ) -> Finding:
     """Make a finding of a winner, given all the probes that cross it."""
@@ -268,7 +220,7 @@ def _finding(
         cause, size, share = cause.reversed(), -size, -share
     if cause.family == "group":
         every, since = np.arange(len(epochs)), epochs >= onset
-        support = evidence.support(evidence.log_ratio(every, np.full(len(every), size)), wild)
+        support = evidence.support(evidence.log_ratio(every, np.full(len(every), size)))
         support *= since
         # Groups are only a guess, but moving nodes to fit a few probes would fit any noise.
         if support[rows].sum() > 4 * DETECTION.proof:
@@ -292,5 +244,5 @@ def _finding(
         evidence.value[rows] - evidence.centre[rows],
         evidence.blur(rows) > np.abs(size * share),
         log_ratio,
-        evidence.support(log_ratio, wild),
+        evidence.support(log_ratio),
     )

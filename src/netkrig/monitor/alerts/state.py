@@ -35,6 +35,7 @@ from netkrig.monitor.alerts.detector import Detector
 from netkrig.monitor.alerts.evidence import ROW, Rows
 from netkrig.monitor.alerts.probing import REQUEST
 from netkrig.monitor.alerts.silence import FAILING
+from netkrig.monitor.alerts.spikes import Spikes
 from netkrig.monitor.alerts.thresholds import Thresholds
 from netkrig.network.network import Network
 from netkrig.results.alert import Reading
@@ -103,6 +104,7 @@ def save(detector: Detector) -> dict[str, NDArray[Any]]:
         "empty_epochs": detector.silence.empty_epochs,
         "tallies": [watch.tally.tolist() for watch in watches],
         "stretch": detector.delay.stretch,
+        "spikes": [detector.delay.spikes.counts.tolist(), detector.delay.spikes.probes],
         "offered": [watch.reference.offered for watch in watches],
         "thresholds": vars(incidents.thresholds),
         "next_id": incidents.next_id,
@@ -152,6 +154,8 @@ def load(saved: Saved, detector: Detector, time: float | None) -> None:
         empty_epochs=record["empty_epochs"],
     )
     detector.delay.stretch = record["stretch"]
+    if "spikes" in record:
+        detector.delay.spikes = Spikes(np.array(record["spikes"][0]), record["spikes"][1])
     detector.asked = keys.load(saved["asked"], node, REQUEST)
     detector.asked["target"] = np.append(node, -1)[detector.asked["target"]]
     for place, watch in enumerate((detector.delay, detector.loss)):

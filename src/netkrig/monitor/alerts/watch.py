@@ -12,19 +12,21 @@ from netkrig.monitor.alerts.causes import Probes, find
 from netkrig.monitor.alerts.change import PANEL, Change
 from netkrig.monitor.alerts.evidence import ROW, DelayEvidence, Evidence, LossEvidence, Rows
 from netkrig.monitor.alerts.parameters import DETECTION
+from netkrig.monitor.alerts.spikes import Spikes
 from netkrig.monitor.alerts.thresholds import Thresholds
 from netkrig.network.network import Network
 from netkrig.types import Floats, Ints, Metric
 
 _MOST_ROWS, _LEAST_EPOCHS = 50_000, 4
 """A window that holds more probes than this is cut short, down to this many epochs."""
+VERDICT_AGE = 3
+"""An unusual delay that has raised nothing in so many epochs counts as calm."""
 _MEDIAN_SCORE = 0.6745
 _MEMORY = 1 - 1 / (4 * DETECTION.window)
 
 
 class Watch(ABC):
     metric: ClassVar[Metric]
-    evidence: ClassVar[type[Evidence]]
     wild_score: ClassVar[float]
     """The score above which a probe looks changed."""
 
@@ -40,7 +42,7 @@ class Watch(ABC):
     def wild(self) -> float:
         """The chance that a probe looks changed for no lasting reason."""
         share = self.tally[1] / (self.tally[0] + 1 / DETECTION.restless)
-        return float(np.clip(share, DETECTION.wild, 1 - DETECTION.majority))
+        return float(np.clip(share, DETECTION.wild, 0.5))
 
     def add(self, rows: Rows, epoch: int) -> None:
         """Move the window on to `epoch`."""
@@ -53,9 +55,13 @@ class Watch(ABC):
     def count(self, rows: Rows, scores: Floats) -> None:
         """Learn how calm probes behave."""
         wild = scores > self.wild_score
-        packets = rows["scale"] * (not self.evidence.timed)
+        packets = rows["scale"] * (self.metric == "loss")
         sums = len(rows), wild.sum(), packets.sum(), packets @ rows["value"]
         self.tally = _MEMORY * self.tally + sums
+
+    @abstractmethod
+    def evidence(self, rows: Rows) -> Evidence:
+        """Return some probes, ready to be weighed."""
 
     @abstractmethod
     def expect(self, probes: Probes, felt: list[Change], rows: Rows, limits: Thresholds) -> None:
@@ -64,6 +70,10 @@ class Watch(ABC):
     def forget(self, change: Change) -> None:
         """Let the paths of a change be learned afresh."""
         self.readings.table = self.readings.table[~change.cause.paths.covers(self.readings.at)]
+
+    @abstractmethod
+    def settling(self, scores: Floats) -> Ints:
+        """Return the age at which each probe of the window, if it raised nothing, is calm."""
 
     def remember(self, rows: Rows, epoch: int) -> None:
         """Take calm probes into their paths' baselines."""
@@ -83,16 +93,22 @@ class Watch(ABC):
 
 
 class DelayWatch(Watch):
-    metric, evidence, wild_score = "delay", DelayEvidence, 2 * DETECTION.unusual
+    metric, wild_score = "delay", 2 * DETECTION.unusual
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
         self.stretch = 1.0
         """What the standard deviations are multiplied by, for half of the scores to be typical."""
+        self.spikes = Spikes()
+
+    def evidence(self, rows: Rows) -> Evidence:
+        return DelayEvidence(self.network, rows, self.wild, self.spikes)
 
     def count(self, rows: Rows, scores: Floats) -> None:
         super().count(rows, scores)
-        beyond = (np.abs(scores) > _MEDIAN_SCORE).sum() - len(rows) / 2
+        spiked = np.abs(scores) > self.wild_score
+        self.spikes = self.spikes.added((scores * rows["scale"])[spiked], len(rows), _MEMORY)
+        beyond = (np.abs(scores[~spiked]) > _MEDIAN_SCORE).sum() - (~spiked).sum() / 2
         self.stretch = max(self.stretch * float(np.exp(beyond / (len(rows) + 100))), 1)
 
     def expect(self, probes: Probes, felt: list[Change], rows: Rows, limits: Thresholds) -> None:
@@ -101,7 +117,8 @@ class DelayWatch(Watch):
             share = change.cause.share(probes)
             effect += change.size * share * (change.gone is None)
             moved += change.peak * np.abs(share)
-        usual = usual_delays(self.readings, self.reference, probes.at, rows["value"], effect, moved)
+        own = self.readings(probes.at, self.wild)
+        usual = usual_delays(own, self.reference, probes.at, rows["value"], effect, moved)
         rows["usual"], rows["firm"] = usual.value, usual.firm
         finest = DETECTION.resolution * np.abs(usual.value) + 1e-6
         rows["scale"] = np.maximum(self.stretch * usual.scale, finest)
@@ -111,6 +128,9 @@ class DelayWatch(Watch):
             panel = change.panel[place[known]]
             rows["usual"][known], rows["scale"][known] = panel["calm"], panel["scale"]
             rows["firm"] |= known
+
+    def settling(self, scores: Floats) -> Ints:
+        return VERDICT_AGE * (np.abs(scores) > DETECTION.unusual)
 
     def least(self, usual: Floats, limits: Thresholds) -> Floats:
         usual, most = np.abs(usual), min(limits.delay_ms, Thresholds.delay_ms)
@@ -140,7 +160,10 @@ class DelayWatch(Watch):
 class LossWatch(Watch):
     """It takes every probe: one that gives only a delay, or no reply, counts as one packet."""
 
-    metric, evidence, wild_score = "loss", LossEvidence, DETECTION.unusual
+    metric, wild_score = "loss", DETECTION.unusual
+
+    def evidence(self, rows: Rows) -> Evidence:
+        return LossEvidence(self.network, rows, self.wild)
 
     def expect(self, probes: Probes, felt: list[Change], rows: Rows, limits: Thresholds) -> None:
         # Heavy loss is never usual, however long it has lasted.
@@ -156,6 +179,11 @@ class LossWatch(Watch):
 
     def least(self, usual: Floats, limits: Thresholds) -> Floats:
         return np.full(len(usual), min(limits.loss, Thresholds.loss))
+
+    def settling(self, scores: Floats) -> Ints:
+        # No one probe shows a slight loss, so none may raise the baseline while it is gathered.
+        crowded = len(scores) > _MOST_ROWS / 2
+        return np.full(len(scores), VERDICT_AGE if crowded else DETECTION.window - 1)
 
     def remember(self, rows: Rows, epoch: int) -> None:
         super().remember(rows[rows["firm"]], epoch)
