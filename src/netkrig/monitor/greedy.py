@@ -19,6 +19,8 @@ from netkrig.types import Floats, Ints
 _CANDIDATES = 1500
 """Every path of a network this small is a candidate. A larger one is sampled."""
 _FEWEST_ROUNDS, _MOST_ROUNDS, _WORK = 4, 16, 3e7
+_AGAIN = 0.2
+"""The worth of crossing a link again, while more would be left than the next epoch has picks."""
 _SMALL_FAULT = 0.05
 """A share of a typical value. Paths, or networks, that are noisier than that show few faults."""
 
@@ -47,8 +49,9 @@ def pick(request: Request, forecast: Belief, rng: np.random.Generator) -> Ints:
 
     # A fault can come on a calm link or endpoint too, and costs for as long as it is unseen.
     watched, fault = (rows != 0) * 1.0, max(_SMALL_FAULT * forecast.typical, request.negligible)
-    risk: Floats = forecast.parameters.coverage * fault * np.minimum(request.idle, 2)
-    risk *= terms.kind == (LINKS if len(terms.network.links) else ENDPOINTS)
+    risk, idle = forecast.parameters.coverage * fault, np.minimum(request.idle, 2)
+    uncrossed = terms.kind == (LINKS if len(terms.network.links) else ENDPOINTS)
+    uncrossed &= watched.sum(axis=0) > 0
     sight = 1 / (1 + own.scale / fault**2) / (1 + np.median(own.scale) / fault**2)
 
     # So can one on a single path. That counts only where the budget can visit every path often.
@@ -56,7 +59,7 @@ def pick(request: Request, forecast: Belief, rng: np.random.Generator) -> Ints:
     overdue = fault * share * np.minimum(share * forecast.waited(index), 2) ** 2
 
     def given(covariance: Covariance, picks: Ints) -> Covariance:
-        risk[watched[picks].sum(axis=0) > 0] = 0
+        uncrossed[watched[picks].sum(axis=0) > 0] = False
         # A probe that may bring nothing is worth a noisier one.
         variance = noise[picks] / np.maximum(answers[picks], 0.05)
         return covariance.solve(rows[picks], variance, np.zeros(len(picks))).reduce(covariance)
@@ -70,7 +73,9 @@ def pick(request: Request, forecast: Belief, rng: np.random.Generator) -> Ints:
     work = len(terms) * (crossed.nnz + len(terms) ** 2 / 10)
     for count in _batches(budget - len(request.chosen), work):
         total = noise + covariance.quadratic(rows)
-        score = gain * np.sqrt(noise / total) + sight * (watched @ risk + overdue)
+        again = _AGAIN * (uncrossed.sum() > budget - len(request.chosen))
+        unseen = risk * (watched @ ((idle + again) * uncrossed))
+        score = gain * np.sqrt(noise / total) + sight * (unseen + overdue)
         score += covariance.around(importance).quadratic(rows) / total
         picks = np.argpartition(np.where(taken, np.inf, -answers * score), count - 1)[:count]
         taken[picks] = True

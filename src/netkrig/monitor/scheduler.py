@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,9 @@ from netkrig.monitor.parameters import Parameters
 from netkrig.monitor.rotation import Rotation
 from netkrig.monitor.tracker import Tracker
 from netkrig.types import Floats, Ints
+
+_LONGEST_WAIT = 2.5
+"""In round robin's periods. The rotation falls no further behind than this allows."""
 
 
 class Choice(NamedTuple):
@@ -44,12 +48,16 @@ class Scheduler:
     ) -> Choice:
         """Choose `budget` paths. `chance` gives the chance that a probe brings a reply."""
         required, rate = np.unique(required[:budget]), self.parameters.rotation * budget
-        due = min(self.owed + rate, 2 * budget)
-        rotated, turn = self.rotation.take(self.turn, min(int(due), budget - len(required)))
+        due, free = min(self.owed + rate, 2 * budget), budget - len(required)
+        # The rotation gives way to alerts as the rest do, and catches up over the next epochs.
+        paths = len(tracker.terms.network.paths)
+        slack = (_LONGEST_WAIT * self.parameters.rotation - 1) * paths - rate
+        count = math.ceil(max(rate * free / budget + self.owed / 4, due - slack))
+        rotated, turn = self.rotation.take(self.turn, min(count, int(due), free))
         owed, forecast = due - len(rotated), tracker.forecast()
 
         # A path that has missed a whole turn, and is unlikely to answer, mostly loses the next.
-        recent = forecast.waited(rotated) < 1.5 * len(tracker.terms.network.paths) / rate
+        recent = forecast.waited(rotated) < 1.5 * paths / rate
         rotated = rotated[recent | (rng.random(len(rotated)) < 2 * chance(rotated) + 0.1)]
         chosen = np.union1d(required, rotated)
         if len(chosen) < budget:
