@@ -11,7 +11,7 @@ import numpy as np
 from netkrig.formats.notes import count
 from netkrig.network.network import Network
 from netkrig.report.figures import quantity
-from netkrig.results.alert import Alert
+from netkrig.results.alert import Alert, rank
 from netkrig.results.estimate import Block, Estimate
 from netkrig.results.pathset import PathSet
 from netkrig.types import Flags, Ints
@@ -44,8 +44,8 @@ def alert_sign(alert: Alert) -> str:
 
 def urgency(alert: Alert) -> tuple[bool, int, int, float]:
     """Return a key that sorts first what most needs an operator."""
-    severity = ("critical", "warning", "info").index(alert.severity)
-    return alert.muted, severity, -alert_health(alert), -abs(alert.size) * len(alert.paths)
+    extent = abs(alert.size) * len(alert.paths)
+    return alert.muted, -rank(alert.severity), -alert_health(alert), -extent
 
 
 def troubles(estimate: Estimate) -> Iterator[tuple[Health, PathSet]]:

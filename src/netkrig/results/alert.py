@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from netkrig.results.pathset import PathSet
 
 Kind = Literal["delay", "loss", "outage"]
 Severity = Literal["info", "warning", "critical"]
 Ending = Literal["repaired", "accepted", "dismissed"]
+
+
+def rank(severity: Severity | None) -> int:
+    """Return 0 for info, 1 for a warning, 2 for critical, and -1 for none."""
+    return -1 if severity is None else get_args(Severity).index(severity)
 
 
 class Reading(NamedTuple):

@@ -12,11 +12,11 @@ from netkrig.monitor.alerts.change import COOLING, REMEMBERED, YOUNG, Change
 from netkrig.monitor.alerts.parameters import DETECTION
 from netkrig.monitor.alerts.thresholds import Thresholds
 from netkrig.network.network import Network
-from netkrig.results.alert import Alert, Ending, Kind, Severity
+from netkrig.results.alert import Alert, Ending, Kind, Severity, rank
 from netkrig.types import Flags, Metric
 
 _MOST_ENDED = 100
-_KINDS, _SEVERITIES = get_args(Kind), get_args(Severity)
+_KINDS = get_args(Kind)
 
 
 class Incidents:
@@ -110,7 +110,7 @@ class Incidents:
             grown |= change.kind == "outage" and change.first < DETECTION.majority
             if change.ended == "dismissed" and grown:
                 change.ended = change.resolved = None
-            change.severity = max(change.severity, self.grade(change), key=_SEVERITIES.index)
+            change.severity = max(change.severity, self.grade(change), key=rank)
         gone = sorted((c for c in self.changes if c.gone is not None), key=lambda c: c.gone or 0)
         old = set(gone[:-_MOST_ENDED])
         self.changes = [change for change in self.changes if change not in old]
@@ -143,7 +143,7 @@ def _alert(changes: list[Change], muted: Flags) -> Alert:
     """Describe a cause by the worst of its open changes, or by the last to end."""
     open_ = [change for change in changes if change.ended is None]
     if open_:
-        shown = max(open_, key=lambda c: (_SEVERITIES.index(c.severity), _KINDS.index(c.kind)))
+        shown = max(open_, key=lambda c: (rank(c.severity), _KINDS.index(c.kind)))
     else:
         shown = max(changes, key=lambda c: (c.resolved or 0, _KINDS.index(c.kind)))
     return Alert(

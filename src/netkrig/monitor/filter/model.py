@@ -39,7 +39,7 @@ class Expectation(NamedTuple):
     """What the model expects of one epoch's probes."""
 
     state: Shared
-    scale: Floats
+    scales: tuple[Floats, Floats]
     rows: sparse.csr_array
     own: OwnTerms
     counting: Floats
@@ -103,8 +103,8 @@ class Model:
 
     def expect(self, probes: Epoch, now: float) -> Expectation:
         """Forecast one epoch's usable probes, which are on the additive scale."""
-        scale = self._scales()[0]
-        state = shared.predict(self.shared, scale, now - self.now - 1)
+        scales = self._scales()
+        state = shared.predict(self.shared, scales[0], now - self.now - 1)
         rows = self.terms.rows(probes.index)
         belief = self._belief(state.level, state.covariance, now)
         prior = belief.own(probes.index)
@@ -116,7 +116,7 @@ class Model:
         distant = gross & ~prior.seen & belief.unexplained(probes.index)
         prior = prior._replace(doubt=np.where(distant, residuals**2, prior.doubt))
         stray = gross & prior.seen & (gross.sum() == 1)
-        return Expectation(state, scale, rows, prior, counting, residuals, stray)
+        return Expectation(state, scales, rows, prior, counting, residuals, stray)
 
     def hold_out(self, expected: Expectation, used: Ints, held: Ints) -> Errors:
         """Estimate the probes at `held` from those at `used`, and learn nothing."""
@@ -127,9 +127,9 @@ class Model:
 
     def observe(self, probes: Epoch, expected: Expectation, now: float, budget: int) -> Errors:
         """Learn from the probes. Return how each would have been estimated from all the others."""
-        parameters, (state, _, rows, prior, counting, residuals, stray) = self.parameters, expected
+        state, scales, rows, prior, counting, residuals, stray = expected
         paths, past, candidates = self.table.get(probes.index)
-        fit, scales = self._fit(expected, slice(None)), self._scales()
+        fit, parameters = self._fit(expected, slice(None)), self.parameters
         solution, self.latest = fit.solution, self._terms_now(state, fit)
         learned = shared.learn(state, self.terms, scales, fit.shared, solution, parameters)
         updated = shared.condition(state, fit.shared, solution)
@@ -191,7 +191,7 @@ class Model:
             self.latest = self.latest[0] + common, self.latest[1]
 
     def _fit(self, expected: Expectation, used: Ints | slice) -> update.Fit:
-        state, scale, rows, prior, counting, residuals, stray = expected
+        state, (scale, _), rows, prior, counting, residuals, stray = expected
         own_scale = np.where(stray, residuals**2, prior.scale + prior.doubt)
         probes = rows[used], residuals[used], own_scale[used], counting[used]
         return update.fit(state.covariance, scale, *probes, self.parameters)

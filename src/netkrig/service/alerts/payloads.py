@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
-from netkrig.service.alerts.records import AlertRecord, Event, rank
+from netkrig.results.alert import rank
+from netkrig.service.alerts.records import AlertRecord, Event
 from netkrig.service.alerts.settings import Receiver
 from netkrig.service.alerts.wording import describe
 

@@ -4,28 +4,22 @@ from __future__ import annotations
 
 import json
 import zlib
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
 
 from netkrig.monitor.alerts.causes import paths_of
 from netkrig.network.network import Network
-from netkrig.results.alert import Alert, Ending, Kind, Reading, Severity
+from netkrig.results.alert import Alert, Ending, Kind, Reading, Severity, rank
 from netkrig.results.pathset import PathSet
 from netkrig.service.alerts.wording import blamed_by_name, listing
 from netkrig.types import Pair
 
 Change = Literal["raised", "changed", "muted", "unmuted", "resolved", "reopened"]
-SEVERITIES: tuple[Severity, ...] = get_args(Severity)
-"""In rising order."""
 MOST_STORED_PATHS = 1000
 
 _PUBLIC = (
     *("id", "started", "resolved", "size", "suspects", "tied", "paths"),
     *("kind", "severity", "ended", "muted", "reroute"),
 )
-
-
-def rank(severity: Severity | None) -> int:
-    return -1 if severity is None else SEVERITIES.index(severity)
 
 
 class AlertRecord(NamedTuple):

@@ -12,7 +12,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from pydantic_core import to_json
 
-from netkrig.service.alerts.records import AlertRecord, rank
+from netkrig.results.alert import rank
+from netkrig.service.alerts.records import AlertRecord
 from netkrig.service.alerts.wording import blamed_by_name, listing
 from netkrig.service.engine import Engine
 from netkrig.service.view import View

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from netkrig.report.text import duration
-from netkrig.results.alert import Alert
-from netkrig.service.alerts.records import rank
+from netkrig.results.alert import Alert, rank
 from netkrig.service.alerts.wording import describe, listing
 from netkrig.service.engine import Engine
 from netkrig.service.view import View
