@@ -66,11 +66,11 @@ class LowRank(NamedTuple):
         return x[some] @ self.matrix[some]
 
     def times(self, coordinates: Floats) -> Floats:
-        z, result = self.matrix, np.empty(len(self.matrix))
+        """Return Bx, in the precision of the coordinates."""
+        z, result = self.matrix, np.zeros(len(self.matrix), coordinates.dtype)
         if z.dtype == np.float64:
             return z @ coordinates
-        runs = [slice(*run) for run in split(np.arange(len(z) + 1), z.shape[1] / 16)]
-        each(lambda run: _mixed_product(z[run], coordinates, result[run]), runs)
+        each(lambda run: _add_product(z[run], coordinates, result[run]), _row_runs(z))
         return result
 
     def inner(self, rows: Floats, their_coordinates: Floats, coordinates: Floats) -> Floats:
@@ -102,17 +102,24 @@ def nystrom(routing: Routing, sd: Floats, rank: int) -> LowRank:
     omega = np.random.default_rng(0).standard_normal((len(sd), rank), np.float32)
     omega *= weight.astype(np.float32)[:, None]
     sketch = routing.normal(omega).astype(np.float32, copy=False)
-    core = (omega.T @ sketch).astype(np.float64)
-    del omega
+    runs = _row_runs(sketch)
+    core = np.sum(each(lambda run: omega[run].T @ sketch[run], runs), axis=0, dtype=np.float64)
     values, vectors = np.linalg.eigh((core + core.T) / 2)
     kept = values > _ROUNDING * values[-1]
-    return LowRank(sketch @ (vectors[:, kept] / np.sqrt(values[kept])).astype(np.float32))
+    root = (vectors[:, kept] / np.sqrt(values[kept])).astype(np.float32)
+    z = omega.ravel()[: len(sd) * root.shape[1]].reshape(len(sd), -1)  # Ω is no longer needed.
+    each(lambda run: np.matmul(sketch[run], root, out=z[run]), runs)
+    return LowRank(z)
+
+
+def _row_runs(matrix: Floats) -> list[slice]:
+    return [slice(*run) for run in split(np.arange(len(matrix) + 1), matrix.shape[1] / 16)]
 
 
 @Kernel
-def _mixed_product(matrix: Floats, x: Floats, out: Floats) -> None:
+def _add_product(matrix: Floats, x: Floats, out: Floats) -> None:
     for row in range(len(out)):
-        total = 0.0
+        total = out[row]
         for j in range(len(x)):
             total += matrix[row, j] * x[j]
         out[row] = total

@@ -66,7 +66,7 @@ class Search:
     ) -> None:
         routing, (paths, links) = objective.routing, objective.routing.shape
         most, executor = min(budget, links), routing.executor
-        precision = objective.precision(budget)
+        precision = self._precision = objective.precision(budget)
         require_room(paths, links, budget, executor, precision=precision)
         self._objective, self._constraints = objective, constraints
         self._gram, terms = objective.start(budget, progress)
@@ -221,7 +221,8 @@ class Search:
         """Return the change P ← P − sign·aaᵀ, and aᵀBa, given the coordinates of a."""
         k, gram = len(self._members), self._gram
         u, size = self._u[:k], float(gram.inner(a, c, c))
-        pba = times(self._objective.covariance, gram.times(c)) - gram.inner(u, self._c[:k], c) @ u
+        ba = gram.times(c.astype(self._precision, copy=False))
+        pba = times(self._objective.covariance, ba) - gram.inner(u, self._c[:k], c) @ u
         return Change(a, 2 * pba - sign * size * a, sign), size
 
     def _record(self, change: Change) -> None:

@@ -32,8 +32,8 @@ def dot(one: Any, other: Any) -> float:
     return one @ other
 
 
-def swap_halves(row: Any) -> Any:
-    return np.roll(row, len(row) // 2)
+def halves(row: Any) -> Any:
+    return np.split(row, 2)
 
 
 def zeros(rows: int, like: Floats) -> Floats:

@@ -16,11 +16,11 @@ _CONTRACT = ("contract",)
 
 
 class Row(types.Type):
-    """The type of a panel's row."""
+    """The type of a panel's row, or of a part of one."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype, self.lanes = dtype, 8 * simd.ROW_BYTES // dtype.bitwidth
-        super().__init__(f"Row({dtype})")
+    def __init__(self, dtype: Any, lanes: int | None = None) -> None:
+        self.dtype, self.lanes = dtype, lanes or 8 * simd.ROW_BYTES // dtype.bitwidth
+        super().__init__(f"Row({dtype}, {self.lanes})")
 
 
 @register_model(Row)
@@ -85,12 +85,15 @@ def _sum(_: Any, row: Any) -> Any:
 
 
 @intrinsic
-def _swap(_: Any, row: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        half = row.lanes // 2
-        return _shuffle(builder, arguments[0], [*range(half, row.lanes), *range(half)])
+def _split(_: Any, row: Any) -> Any:
+    half = row.lanes // 2
+    pair = types.UniTuple(Row(row.dtype, half), 2)
 
-    return row(row), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [_shuffle(builder, arguments[0], range(at, at + half)) for at in (0, half)]
+        return context.make_tuple(builder, pair, parts)
+
+    return pair(row), generate
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -134,6 +137,6 @@ def _dot(one, other):  # type: ignore[no-untyped-def]
     return lambda one, other: _sum(one * other)
 
 
-@overload(simd.swap_halves, inline="always")
-def _swap_halves(row):  # type: ignore[no-untyped-def]
-    return lambda row: _swap(row)
+@overload(simd.halves, inline="always")
+def _halves(row):  # type: ignore[no-untyped-def]
+    return lambda row: _split(row)

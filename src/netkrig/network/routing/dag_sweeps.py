@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netkrig.runtime.simd import dot, load, store, swap_halves
+from netkrig.runtime.simd import dot, halves, load, store
 from netkrig.runtime.threads import Kernel
 from netkrig.types import Floats, Ints
 
@@ -130,10 +130,10 @@ def add_squares(values: Floats, paths: Ints, out: Floats) -> None:
 def downdate(values: Floats, paths: Ints, sign: Floats, terms: Floats) -> None:
     """Do `Routing.downdate`, given Ga and Gb side by side, and the signs above Ga."""
     for at, path in enumerate(paths):
-        row = load(values, at)
-        signed = load(sign, 0) * row
-        terms[0, path] -= dot(signed, swap_halves(row))
-        terms[1, path] -= dot(signed, row)
+        a, b = halves(load(values, at))
+        signed = halves(load(sign, 0))[0] * a
+        terms[0, path] -= dot(signed, b)
+        terms[1, path] -= dot(signed, a)
 
 
 @Kernel

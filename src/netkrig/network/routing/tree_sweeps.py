@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netkrig.network.routing.block import Pairs
-from netkrig.runtime.simd import dot, load, store, swap_halves, zeros
+from netkrig.runtime.simd import dot, halves, load, store, zeros
 from netkrig.runtime.threads import Kernel
 from netkrig.types import Flags, Floats, Ints
 
@@ -212,14 +212,15 @@ def add_squares(f: Forest, p: Pairs, roots: Floats, links: Floats, out: Floats) 
 @Kernel
 def downdate(f: Forest, p: Pairs, changes: Floats, sign: Floats, terms: Floats) -> None:
     """Do `Routing.downdate`, given a and b side by side, and the signs above a."""
-    value, stack, signs = np.zeros((f.nodes, 2)), zeros(f.nodes, changes), load(sign, 0)
+    value, stack = np.zeros((f.nodes, 2), changes.dtype), zeros(f.nodes, changes)
+    signs = halves(load(sign, 0))[0]
     for i in range(len(p.sources)):
         for step in range(np.uint64(f.starts[i]), np.uint64(f.starts[i + 1])):
             link, above = f.steps[step], f.depths[step]
             row = load(stack, above) + load(changes, link)
             store(stack, above + 1, row)
-            node, signed = f.head[link], signs * row
-            value[node, 0], value[node, 1] = dot(signed, swap_halves(row)), dot(signed, row)
+            node, (a, b) = f.head[link], halves(row)
+            value[node, 0], value[node, 1] = dot(signs * a, b), dot(signs * a, a)
         at = p.offsets[i]
         for ends in (p.targets[p.first[i] : p.own[i]], p.targets[p.own[i] + 1 : p.last[i]]):
             first, second = terms[0, at : at + len(ends)], terms[1, at : at + len(ends)]
