@@ -51,8 +51,8 @@ def test_series_grow_with_the_sites(tmp_path):
 @needs_promtool
 @pytest.mark.parametrize("metric", ["delay", "loss"])
 def test_names_stay_text_and_promtool_finds_no_fault(tmp_path, metric):
-    name = 'São "Paulo"} \\ 1'
-    (tmp_path / "net.csv").write_text('from,to\n"São ""Paulo""} \\ 1",b\nb,c\n', encoding="utf-8")
+    name = 'São "Paulo"} \\ 1%s'
+    (tmp_path / "net.csv").write_text('from,to\n"São ""Paulo""} \\ 1%s",b\nb,c\n', encoding="utf-8")
     with Service(configure(tmp_path, metric=metric, pair_metrics=True)) as service:
         service.feed([{"src": name, "dst": "c", "delay_ms": 3, "loss": 0.1}])
         assert ("netkrig_site_stale_ratio", name) in scrape(service)

@@ -21,7 +21,8 @@ from netkrig.service.web.status import faults
 from netkrig.types import Floats
 
 _UNITS = {"delay": ("delay_seconds", 1e-3), "loss": ("loss_ratio", 1.0)}
-_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\""})
+_ESCAPES = str.maketrans({"\\": r"\\", "\n": r"\n", '"': r"\"", "%": "%%"})
+"""Of a label's value, inside a template for the operator %."""
 
 
 class Exposition(Collector):
@@ -138,15 +139,15 @@ def _sites(view: View) -> bytes:
 
 def _by_site(name: str, about: str, sites: tuple[str, ...], values: Floats) -> bytes:
     """Write a family directly: prometheus_client takes a second for 100,000 series."""
-    head = f"# HELP netkrig_{name} {about}\n# TYPE netkrig_{name} gauge"
     numbers = to_json(values.tolist(), inf_nan_mode="constants")[1:-1].split(b",")
-    lines = map(bytes.__add__, _prefixes(name, sites), numbers)
-    return b"".join([head.encode(), *lines, b"\n"])
+    return _template(name, about, sites) % tuple(numbers[: len(sites)])
 
 
 @lru_cache(maxsize=4)
-def _prefixes(name: str, sites: tuple[str, ...]) -> list[bytes]:
-    return [f'\nnetkrig_{name}{{site="{site.translate(_ESCAPES)}"}} '.encode() for site in sites]
+def _template(name: str, about: str, sites: tuple[str, ...]) -> bytes:
+    head = f"# HELP netkrig_{name} {about}\n# TYPE netkrig_{name} gauge\n"
+    lines = (f'netkrig_{name}{{site="{site.translate(_ESCAPES)}"}} %b\n' for site in sites)
+    return "".join([head, *lines]).encode()
 
 
 def _banded(
