@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from netkrig.kriging.design import Design
-from netkrig.kriging.terms import PathTerms, find
+from netkrig.kriging.terms import PathTerms, overlap
 from netkrig.network.paths import BLOCK
 from netkrig.network.routing.operator import EndTerms
 from netkrig.results.estimate import Block, Posterior, Summary
@@ -70,7 +70,7 @@ class PathPosterior:
         bounds = [values, np.maximum(values - margin, self.least), values + margin]
         values, low, high = map(self.quantity.natural, bounds)
         measured = np.zeros(len(values), bool)
-        measured[find(self.measured, index)[0]] = True
+        measured[overlap(self.measured, index)[0]] = True
         return Block(values, low, high, measured, np.zeros(len(values), bool))
 
     def summary(self, index: Ints | None, weights: Floats | None) -> Summary:

@@ -17,7 +17,7 @@ from netkrig.kriging.covariance import diagonal
 from netkrig.kriging.design import Component, Design
 from netkrig.kriging.history import History
 from netkrig.kriging.likelihood import Observations
-from netkrig.kriging.terms import PathTerms, find
+from netkrig.kriging.terms import PathTerms, overlap
 from netkrig.network.geography import KM_PER_MS, distance_km
 from netkrig.network.network import Network
 from netkrig.stats.gaussian import Gaussian
@@ -113,7 +113,7 @@ def from_history(
     own = PathTerms(history.index, ones, 0 * ones, spread / 10, typical / 10)
     changes = []
     for epoch, noise in history.epochs[:: -max(1, len(history.epochs) // _RECENT)]:
-        at = find(history.index, epoch.index)[1]
+        at = overlap(history.index, epoch.index)[1]
         keep = history.count[at] > 2
         index, change = epoch.index[keep], (epoch.values - history.usual[at])[keep]
         changes.append(Observations(design.rows(index), change, own.at(index)[2], noise[keep]))

@@ -32,7 +32,7 @@ class PathTerms:
 
     def at(self, index: Ints | slice) -> tuple[Floats, Floats, Floats]:
         """Return the share, offset and variance of any paths."""
-        place, mine = find(self.index, index)
+        place, mine = overlap(self.index, index)
         count = index.stop - index.start if isinstance(index, slice) else len(index)
         share, offset, variance = np.ones(count), np.zeros(count), np.full(count, self.otherwise)
         share[place], offset[place] = self.share[mine], self.offset[mine]
@@ -47,7 +47,7 @@ class PathTerms:
         return PathTerms(paths, share, offset, variance, self.otherwise)
 
 
-def find(known: Ints, index: Ints | slice) -> tuple[Ints, Ints]:
+def overlap(known: Ints, index: Ints | slice) -> tuple[Ints, Ints]:
     """Return where the paths that are in both lie in `index`, and in the ascending `known`."""
     if isinstance(index, slice):
         mine = np.arange(*np.searchsorted(known, [index.start, index.stop]))

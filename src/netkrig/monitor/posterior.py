@@ -13,6 +13,7 @@ from netkrig.monitor.filter import table
 from netkrig.monitor.filter.belief import Belief, OwnTerms
 from netkrig.monitor.filter.terms import pieces
 from netkrig.network.epochs import Epoch
+from netkrig.network.lookup import find
 from netkrig.results.estimate import Block, Summary
 from netkrig.results.pathset import PathSet
 from netkrig.stats import student
@@ -102,9 +103,8 @@ class Tracked:
         return Block(columns[0], columns[1], columns[2], measured, (silent > 0) & ~measured)
 
     def _measured(self, index: Ints) -> tuple[Flags, Floats]:
-        at = np.searchsorted(self.epoch.index, index)
-        measured = np.append(self.epoch.index, -1)[at] == index
-        return measured, self.epoch.values[at[measured]]
+        at = find(self.epoch.index, index)
+        return at >= 0, self.epoch.values[at[at >= 0]]
 
     def summary(self, index: Ints | None, weights: Floats | None) -> Summary:
         count = len(self.belief.terms.network.paths)

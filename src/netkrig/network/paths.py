@@ -11,6 +11,7 @@ from typing import Any, overload
 import numpy as np
 
 from netkrig.errors import InputError, suggest
+from netkrig.network.lookup import find, value_of
 from netkrig.types import Flags, Floats, Ints, Pair
 
 BLOCK = 1 << 20
@@ -157,9 +158,7 @@ class ListedPaths(Paths):
         return np.union1d(self._src, self._dst)
 
     def _find(self, src: Ints, dst: Ints) -> Ints:
-        keys = src * len(self.nodes) + dst
-        at = np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
-        return np.where(self._keys[at] == keys, self._order[at], -1)
+        return value_of(self._keys, self._order, src * len(self.nodes) + dst, -1)
 
 
 class MeshPaths(Paths):
@@ -230,10 +229,9 @@ class MeshPaths(Paths):
         return sums
 
     def _find(self, src: Ints, dst: Ints) -> Ints:
-        keys = self.group[src] * len(self.nodes) + dst
-        at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        at = find(self._keys, self.group[src] * len(self.nodes) + dst)
         position = self.offsets[src] + at - self.first[src] - (at > self.own[src])
-        return np.where((self._keys[at] == keys) & (src != dst), position, -1)
+        return np.where((at >= 0) & (src != dst), position, -1)
 
 
 def named_pairs(pairs: Iterable[Any]) -> list[Pair]:

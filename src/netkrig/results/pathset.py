@@ -8,6 +8,7 @@ from typing import overload
 
 import numpy as np
 
+from netkrig.network.lookup import find
 from netkrig.network.paths import MeshPaths, Paths
 from netkrig.types import Flags, Ints, Pair
 
@@ -46,10 +47,7 @@ class PathSet(Sequence[Pair]):
 
     def covers(self, index: Ints) -> Flags:
         """Return whether each of these positions in `network.paths` is in the set."""
-        inside = self._in_blocks(index)
-        if len(listed := self._listed):
-            inside |= listed[np.minimum(np.searchsorted(listed, index), len(listed) - 1)] == index
-        return inside
+        return self._in_blocks(index) | (find(self._listed, index) >= 0)
 
     def positions(self, limit: int | None = None) -> Ints:
         """Return the positions in `network.paths` of the first `limit` paths, or of all."""

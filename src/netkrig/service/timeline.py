@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netkrig.network.epochs import Epoch, merge_repeats
+from netkrig.network.lookup import value_of
 from netkrig.service.config import Config
 from netkrig.service.rows import Columns
 from netkrig.types import Flags, Floats, Ints, Metric
@@ -100,8 +101,7 @@ class Timeline:
         since, oldest = times < self._floor, times.min()
         for paths, latest in self._latest:
             if latest.max() > oldest:
-                at = np.minimum(np.searchsorted(paths, index), len(paths) - 1)
-                since |= (paths[at] == index) & (latest[at] > times)
+                since |= value_of(paths, latest, index, -np.inf) > times
         return since
 
     def _remember(self, paths: Ints, latest: Floats) -> None:

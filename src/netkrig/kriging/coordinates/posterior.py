@@ -11,6 +11,7 @@ from netkrig.errors import InputError
 from netkrig.kriging.coordinates.surface import Surface, fit_surface
 from netkrig.kriging.results import assemble
 from netkrig.network.epochs import Epoch
+from netkrig.network.lookup import find
 from netkrig.network.network import Network
 from netkrig.network.paths import BLOCK, Paths
 from netkrig.results.estimate import Block, Estimate, Summary, check_level
@@ -101,7 +102,7 @@ class _Completion:
         for at in range(0, len(index), BLOCK):
             value, spread = self.surface.predict(*self.paths.ends(index[at : at + BLOCK]))
             columns[:, at : at + BLOCK] = self._reported(value + steps * spread)
-        row = self._rows(index)
+        row = find(self.epoch.index, index)
         measured = row >= 0
         columns[:, measured] = self._measured[:, row[measured]]
         return Block(columns[0], columns[1], columns[2], measured, np.zeros(len(index), bool))
@@ -124,7 +125,7 @@ class _Completion:
         signed = False
         for index, weights in parts:
             signed |= bool((weights < 0).any())
-            row = self._rows(index)
+            row = find(self.epoch.index, index)
             known, unknown = row >= 0, row < 0
             total += float(weights[known] @ self.epoch.values[row[known]])
             noise += float(weights[known] ** 2 @ self._sampling_variance[row[known]])
@@ -145,11 +146,6 @@ class _Completion:
         least = -np.inf if signed or self.surface.least < 0 else 0
         most = self.quantity.most
         return Summary(*np.clip([total, total - margin, total + margin], least, most).tolist())
-
-    def _rows(self, index: Ints) -> Ints:
-        """Return where the epoch holds each path, or -1."""
-        row = np.minimum(np.searchsorted(self.epoch.index, index), len(self.epoch.index) - 1)
-        return np.where(self.epoch.index[row] == index, row, -1)
 
     def _reported(self, additive: Floats) -> Floats:
         return self.quantity.natural(np.maximum(additive, self.surface.least))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netkrig.monitor.alerts.causes import find
 from netkrig.monitor.alerts.evidence import Rows
 from netkrig.monitor.alerts.parameters import DETECTION
+from netkrig.network.lookup import find, value_of
 from netkrig.network.paths import Paths
 from netkrig.types import Flags, Floats, Ints
 
@@ -122,7 +122,7 @@ class Readings:
 
     def waited(self, index: Ints, epoch: int) -> Ints:
         """Return the epochs from each path's last reading to `epoch`."""
-        return np.maximum(epoch - np.append(self.table["epoch"], 0)[find(self.at, index)], 1)
+        return np.maximum(epoch - value_of(self.at, self.table["epoch"], index, 0), 1)
 
     def __call__(self, index: Ints, wild: float) -> Summary:
         """Summarise some paths' delays, of which the share `wild` are spikes."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from netkrig.monitor.alerts.parameters import DETECTION
+from netkrig.network.lookup import find
 from netkrig.network.network import Network
 from netkrig.results.pathset import PathSet
 from netkrig.types import Flags, Floats, Ints
@@ -123,14 +124,6 @@ def _crossing(network: Network, marked: Floats) -> Ints:
 def link_weight(network: Network, family: str) -> float:
     """A round trip crosses a hop twice."""
     return 0.5 if network.round_trip and family == "hop" else 1.0
-
-
-def find(members: Ints, wanted: Ints) -> Ints:
-    """Return the place of each of `wanted` among the sorted `members`, or -1."""
-    if not len(members):
-        return np.full(len(wanted), -1)
-    place = np.minimum(np.searchsorted(members, wanted), len(members) - 1)
-    return np.where(members[place] == wanted, place, -1)
 
 
 def cause_named(network: Network, suspect: str) -> Cause | None:

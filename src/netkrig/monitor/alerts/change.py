@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netkrig.monitor.alerts.causes import Cause, find
+from netkrig.monitor.alerts.causes import Cause
 from netkrig.monitor.alerts.evidence import Rows, add_loss, binomial_log_ratio
 from netkrig.monitor.alerts.parameters import DETECTION
+from netkrig.network.lookup import find
 from netkrig.results.alert import Ending, Kind, Reading, Severity
 from netkrig.types import Floats, Ints, Metric
 

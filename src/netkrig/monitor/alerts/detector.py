@@ -10,7 +10,7 @@ import numpy as np
 
 from netkrig.monitor.alerts import probing
 from netkrig.monitor.alerts.baseline import Forecast, among
-from netkrig.monitor.alerts.causes import Probes, find
+from netkrig.monitor.alerts.causes import Probes
 from netkrig.monitor.alerts.change import Change
 from netkrig.monitor.alerts.evidence import ROW, Rows
 from netkrig.monitor.alerts.families import Family, families
@@ -23,6 +23,7 @@ from netkrig.monitor.alerts.thresholds import Thresholds
 from netkrig.monitor.alerts.watch import DelayWatch, LossWatch, Watch
 from netkrig.network.epochs import Epoch
 from netkrig.network.labels import Label
+from netkrig.network.lookup import find, value_of
 from netkrig.network.network import Network
 from netkrig.results.pathset import PathSet
 from netkrig.types import Flags, Floats, Ints, Metric
@@ -66,7 +67,7 @@ class Detector:
         turned = np.where(there & back & (mute[src] != mute[dst]), mute[src], turned)
         aimed = self.asked[self.asked["target"] >= 0]
         aimed = aimed[np.lexsort((-aimed["priority"], aimed["at"]))]
-        target = np.append(aimed["target"], -1)[find(aimed["at"], index)]
+        target = value_of(aimed["at"], aimed["target"], index, -1)
         turned = np.where((target == src) | (target == dst), target == src, turned)
         return np.where(turned, dst, src), np.where(turned, src, dst)
 

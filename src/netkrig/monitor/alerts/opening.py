@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from netkrig.monitor.alerts.causes import Cause, find
+from netkrig.monitor.alerts.causes import Cause
 from netkrig.monitor.alerts.change import Change
 from netkrig.monitor.alerts.evidence import Rows
 from netkrig.monitor.alerts.proof import Verdict
 from netkrig.monitor.alerts.search import Finding
+from netkrig.network.lookup import find
 from netkrig.types import Metric
 
 _MOST_SUSPECTS = 12

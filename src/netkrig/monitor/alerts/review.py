@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from netkrig.monitor.alerts import probing
-from netkrig.monitor.alerts.causes import Probes, find
+from netkrig.monitor.alerts.causes import Probes
 from netkrig.monitor.alerts.change import COOLING, YOUNG, Change
 from netkrig.monitor.alerts.evidence import Evidence, Rows
 from netkrig.monitor.alerts.families import Family
@@ -18,6 +18,7 @@ from netkrig.monitor.alerts.parameters import DETECTION
 from netkrig.monitor.alerts.proof import Verdict, judge, paths_wanted
 from netkrig.monitor.alerts.search import Finding, search
 from netkrig.monitor.alerts.watch import VERDICT_AGE, Watch
+from netkrig.network.lookup import find
 from netkrig.types import Flags, Floats, Ints
 
 Followed = dict[Change, tuple[Floats, Floats]]

@@ -11,12 +11,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from netkrig.monitor.alerts.causes import Cause, find
+from netkrig.monitor.alerts.causes import Cause
 from netkrig.monitor.alerts.evidence import Evidence
 from netkrig.monitor.alerts.families import Family
 from netkrig.monitor.alerts.fitting import Crossings, Fit, fit_steps, paths_hit, plausible, urgency
 from netkrig.monitor.alerts.groups import regrouped
 from netkrig.monitor.alerts.parameters import DETECTION
+from netkrig.network.lookup import find
 from netkrig.types import Flags, Floats, Ints
 
 _ROUNDS, _MOST_CANDIDATES, _MOST_RIVALS = 4, 100, 16

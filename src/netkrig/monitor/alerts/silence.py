@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netkrig.monitor.alerts.causes import Probes, find
+from netkrig.monitor.alerts.causes import Probes
 from netkrig.monitor.alerts.evidence import Rows
+from netkrig.network.lookup import find, value_of
 from netkrig.network.paths import Paths
 from netkrig.results.pathset import PathSet
 from netkrig.types import Flags, Floats, Ints
@@ -137,4 +138,4 @@ class Silence:
         return stale.degrees() / np.maximum(paths.degrees, 1)
 
     def _of_paths(self, index: Ints, column: str) -> Floats:
-        return np.append(self.failing[column], 0)[find(self.failing["at"], index)]
+        return value_of(self.failing["at"], self.failing[column], index, 0)

@@ -27,22 +27,24 @@ class Spikes:
 
     def added(self, sizes: Floats, probes: int, kept: float) -> Spikes:
         """Return it with the spikes of so many probes more. The share `kept` of the rest stays."""
-        place = np.rint((_log(sizes) - _GRID[0]) / _WIDTH).clip(0, len(_GRID) - 1).astype(int)
-        new = np.bincount(place + len(_GRID) * (sizes < 0), minlength=self.counts.size)
+        new = np.bincount(np.rint(_place(sizes)).astype(int), minlength=self.counts.size)
         return Spikes(kept * self.counts + new.reshape(2, -1), kept * self.probes + probes)
 
     def rate(self, sizes: Floats) -> Floats:
         """Return the spikes a probe, for each unit of log size, at these sizes."""
-        rises, falls = (np.interp(_log(sizes), _GRID, rates) for rates in self._rates)
-        return np.where(sizes < 0, falls, rises)
+        place = _place(sizes)
+        below = place.astype(int)
+        return self._rates[below] + (place - below) * (self._rates[below + 1] - self._rates[below])
 
     @cached_property
     def _rates(self) -> Floats:
         shares = self.counts / (self.probes + 1 / DETECTION.restless)
         smooth = np.array([np.convolve(row, [0.25, 0.5, 0.25], "same") for row in shares])
         unseen = np.maximum(shares.sum(axis=1, keepdims=True) / 4, DETECTION.wild)
-        return 0.75 * smooth / _WIDTH + unseen / SPAN
+        return np.append(0.75 * smooth / _WIDTH + unseen / SPAN, 0)
 
 
-def _log(sizes: Floats) -> Floats:
-    return np.log(np.maximum(np.abs(sizes), 1e-300))
+def _place(sizes: Floats) -> Floats:
+    """Return where each size lies among the bins of rises, which those of falls follow."""
+    logs = np.log(np.fmax(np.abs(sizes), 1e-300)).clip(_GRID[0], _GRID[-1])
+    return (logs - _GRID[0]) / _WIDTH + len(_GRID) * (sizes < 0)

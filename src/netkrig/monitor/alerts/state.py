@@ -3,7 +3,7 @@
 | Key | Holds |
 |---|---|
 | `nodes` | The names that `src` and `dst` below refer to. |
-| `record` | JSON: counters, thresholds, mutes, and each change with its cause by names. |
+| `record` | JSON: counters, spikes, thresholds, mutes, and each change with its cause by names. |
 | `heard` | How often each node has answered, up to a few times. |
 | `ends` | Each node's silence in its two roles. |
 | `delay_readings`, `loss_readings` | The latest calm readings of each path that has any. |

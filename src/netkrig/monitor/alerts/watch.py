@@ -8,12 +8,13 @@ from typing import ClassVar
 import numpy as np
 
 from netkrig.monitor.alerts.baseline import Readings, Reference, usual_delays
-from netkrig.monitor.alerts.causes import Probes, find
+from netkrig.monitor.alerts.causes import Probes
 from netkrig.monitor.alerts.change import PANEL, Change
 from netkrig.monitor.alerts.evidence import ROW, DelayEvidence, Evidence, LossEvidence, Rows
 from netkrig.monitor.alerts.parameters import DETECTION
 from netkrig.monitor.alerts.spikes import Spikes
 from netkrig.monitor.alerts.thresholds import Thresholds
+from netkrig.network.lookup import find
 from netkrig.network.network import Network
 from netkrig.types import Floats, Ints, Metric
 

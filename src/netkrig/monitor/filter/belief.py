@@ -12,9 +12,10 @@ from netkrig.monitor.filter import own
 from netkrig.monitor.filter.baseline import Coordinates
 from netkrig.monitor.filter.covariance import Covariance
 from netkrig.monitor.filter.shared import LEAST_SD
-from netkrig.monitor.filter.table import SUMMARY, Records, locate
+from netkrig.monitor.filter.table import SUMMARY, Records
 from netkrig.monitor.filter.terms import LABELS, Terms
 from netkrig.monitor.parameters import Parameters
+from netkrig.network.lookup import find, value_of
 from netkrig.types import Flags, Floats, Ints
 
 
@@ -56,7 +57,7 @@ class Belief:
 
     def own(self, index: Ints) -> OwnTerms:
         """Return the own terms of the paths at `index`, probed before or not."""
-        rows = locate(self.paths, index)
+        rows = find(self.paths["at"], index)
         paths = np.zeros(len(index), SUMMARY)
         paths[rows >= 0] = self.paths[rows[rows >= 0]]
         paths["at"] = index
@@ -90,7 +91,7 @@ class Belief:
 
     def waited(self, index: Ints) -> Floats:
         """Return the epochs since each path last answered; infinite if it is not kept."""
-        return self.now - np.append(self.paths["time"], -np.inf)[locate(self.paths, index)]
+        return self.now - value_of(self.paths["at"], self.paths["time"], index, -np.inf)
 
     def unexplained(self, index: Ints) -> Flags:
         """Return which paths have no route or label to give their usual value."""

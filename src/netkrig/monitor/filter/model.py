@@ -16,6 +16,7 @@ from netkrig.monitor.filter.table import Records, Table
 from netkrig.monitor.filter.terms import ENDPOINTS, LABELS, LINKS, Terms
 from netkrig.monitor.parameters import Parameters
 from netkrig.network.epochs import Epoch
+from netkrig.network.lookup import find
 from netkrig.stats.metrics import Quantity
 from netkrig.types import Flags, Floats, Ints
 
@@ -172,7 +173,7 @@ class Model:
         routed = network.routing.routed(paths["at"])
         if routed.any() and not isinstance(self.shared.covariance, Joint):
             self.move_to_terms(paths[routed])
-            paths = self.table.summaries[table.locate(self.table.summaries, paths["at"])]
+            paths = self.table.summaries[find(self.table.summaries["at"], paths["at"])]
         blind = not len(network.links) or len(network.routing.unknown) > 0
         misfit = np.abs(paths["lasting"][~routed]).sum() / max((~routed).sum(), 1) / self.typical
         labelled = (self.terms.kind == LABELS).any() and misfit < baseline.POOR_FIT

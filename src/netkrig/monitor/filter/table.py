@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from netkrig.network.lookup import find
 from netkrig.network.paths import Paths
 from netkrig.types import Floats, Ints
 
@@ -20,15 +21,6 @@ READING = np.dtype([(name, np.float32) for name in ("own", "value", "weight", "a
 """One probe: what the shared terms left of it, its value, its weight, and its age in epochs."""
 
 _ALL_KEPT, _DEEP = 1 << 21, 1 << 17
-
-
-def locate(summaries: Records, index: Ints) -> Ints:
-    """Return the row of each path position, or -1."""
-    if not len(summaries):
-        return np.full(len(index), -1)
-    keys = summaries["at"]
-    rows = np.minimum(np.searchsorted(keys, index), len(keys) - 1)
-    return np.where(keys[rows] == index, rows, -1)
 
 
 def degrees(summaries: Records, nodes: int) -> Ints:
@@ -59,7 +51,7 @@ class Table:
 
     def get(self, index: Ints) -> tuple[Records, Records, Floats]:
         """Return copies of the three kinds of row for some paths; zeros for those not kept."""
-        rows = locate(self.summaries, index)
+        rows = find(self.summaries["at"], index)
         kept, summaries = rows >= 0, np.zeros(len(index), SUMMARY)
         summaries[kept] = self.summaries[rows[kept]]
         summaries["at"] = index
@@ -72,7 +64,7 @@ class Table:
 
     def put(self, summaries: Records, readings: Records, candidates: Floats, most: int) -> None:
         """Store the rows of some paths, by ascending position. The longest unprobed make room."""
-        rows = locate(self.summaries, summaries["at"])
+        rows = find(self.summaries["at"], summaries["at"])
         table, new = self.summaries.copy(), rows < 0
         summaries["slot"][~new] = table["slot"][rows[~new]]
         table[rows[~new]] = summaries[~new]

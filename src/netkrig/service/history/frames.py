@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from netkrig.network.lookup import find
 from netkrig.results.estimate import Estimate
 from netkrig.types import Ints, Metric
 
@@ -74,8 +75,8 @@ def look_up(records: Records, keys: Keys) -> Records:
     """Return the record of each key among records sorted by key; one with key 0 if it has none."""
     if not len(records):
         return blank(np.zeros(len(keys), np.uint64))
-    found = records[np.minimum(np.searchsorted(records["key"], keys), len(records) - 1)]
-    found[found["key"] != keys] = blank(np.zeros(1, np.uint64))
+    found = records[at := find(records["key"], keys)]
+    found[at < 0] = blank(np.zeros(1, np.uint64))
     return found
 
 
