@@ -44,6 +44,7 @@ def timed(work, repeats=1):
     """Return the median run of `work`, with the peak memory of the process so far."""
     runs = []
     for _ in range(repeats):
+        result = None  # The last run's must not count towards this one's memory.
         started, used = time.perf_counter(), time.process_time()
         result = work()
         seconds = time.perf_counter() - started
@@ -119,7 +120,7 @@ def read_and_plan(file, budget, options):
 
     work(maps.topohub("backbone/europe"), 40, ecmp=options["ecmp"])
     netkrig.plan(fat_tree(16, ecmp=options["ecmp"]), 5)
-    run = timed(lambda: work(**options))
+    run = timed(lambda: work(**options), repeats=3)
     return run._replace(result=unexplained(*run.result))
 
 

@@ -12,11 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from netkrig.network.routing.operator import Routing
-from netkrig.runtime import simd
 from netkrig.runtime.threads import Kernel, each, split
 from netkrig.types import Floats
 
-_COLUMNS_AT_ONCE = 128
 _ROUNDING = 1e-6
 """The share of the largest eigenvalue below which single precision tells nothing."""
 _RANGE = 30
@@ -43,16 +41,20 @@ class Whole(NamedTuple):
         """Return rows·B·x."""
         return rows @ coordinates
 
-    def first_gains(self, block: Routing, covariance: Floats) -> Floats:
-        """Return gᵀΣBΣg for a block's rows."""
+    def scaled(self, covariance: Floats) -> Whole:
+        """Return ΣBΣ."""
         if covariance.ndim == 2:
-            return block.quadratic(covariance @ (self.matrix @ covariance))
+            return Whole(covariance @ (self.matrix @ covariance))
         if sparse.issparse(self.matrix):
             scale = sparse.diags_array(covariance)
-            return block.quadratic((scale @ self.matrix @ scale).tocsr())
+            return Whole((scale @ self.matrix @ scale).tocsr())
         scaled = self.matrix * covariance
         scaled *= covariance[:, None]
-        return block.quadratic(scaled)
+        return Whole(scaled)
+
+    def quadratic(self, block: Routing) -> Floats:
+        """Return gᵀBg for a block's rows."""
+        return block.quadratic(self.matrix)
 
 
 class LowRank(NamedTuple):
@@ -76,15 +78,13 @@ class LowRank(NamedTuple):
     def inner(self, rows: Floats, their_coordinates: Floats, coordinates: Floats) -> Floats:
         return their_coordinates @ coordinates
 
-    def first_gains(self, block: Routing, covariance: Floats) -> Floats:
-        """Sweep in single precision if the covariance is in it."""
-        gains = np.zeros(block.shape[0])
-        for part in simd.runs(self.matrix.shape[1], _COLUMNS_AT_ONCE):
-            z = self.matrix[:, part]
-            gains += block.squares(
-                covariance @ z if covariance.ndim == 2 else covariance[:, None] * z
-            )
-        return gains
+    def scaled(self, covariance: Floats) -> LowRank:
+        """Return ΣBΣ, in single precision if Z and the covariance both are."""
+        z = self.matrix
+        return LowRank(covariance @ z if covariance.ndim == 2 else covariance[:, None] * z)
+
+    def quadratic(self, block: Routing) -> Floats:
+        return block.squares(self.matrix)
 
 
 def rank_for(budget: int, links: int) -> int:

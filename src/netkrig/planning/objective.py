@@ -91,14 +91,9 @@ class Objective:
             gram = self._nystrom[1]
         if self._terms:
             return gram, [terms.copy() for terms in self._terms]
-        terms = routing.executor.keep(
-            _first_terms,
-            routing.blocks,
-            gram,
-            covariance,
-            self.precision(budget),
-            progress=progress,
-        )
+        dtype = self.precision(budget)
+        given = (gram.scaled(covariance.astype(dtype, copy=False)), covariance, dtype)
+        terms = routing.executor.keep(_first_terms, routing.blocks, *given, progress=progress)
         if self._total is None:
             self._total = variance_left(routing, terms)
         if routing.shape[0] <= LOCAL_PATHS:
@@ -115,9 +110,11 @@ def _sum_of_variances(terms: Floats) -> float:
     return float(terms[1].sum(dtype=np.float64))
 
 
-def _first_terms(block: Routing, gram: Whole | LowRank, covariance: Floats, dtype: type) -> Floats:
+def _first_terms(
+    block: Routing, scaled: Whole | LowRank, covariance: Floats, dtype: type
+) -> Floats:
     terms: Floats = np.empty((2, block.shape[0]), dtype)
-    terms[0] = gram.first_gains(block, covariance.astype(dtype, copy=False))
+    terms[0] = scaled.quadratic(block)
     terms[1] = _variances(block, covariance)
     return terms
 

@@ -35,7 +35,7 @@ class Search(NamedTuple):
     into: Ints
     """The last link of the route to each node, or -1."""
     order: Ints
-    """The nodes from near to far, the root first, padded with -1."""
+    """The nodes, each after its parent, padded with -1. From near to far if some link is free."""
     tied: Flags
     """Whether another route to the node costs the same."""
 
@@ -77,8 +77,8 @@ class Graph:
         into, order = np.full(shape, -1, np.int32), np.full(shape, -1, np.int32)
         found = Search(np.full(shape, -1, np.int64), into, order, np.zeros(shape, bool))
         given = [np.asarray(roots, np.uint32), *self._adjacency]
-        heap = np.zeros((3, len(self.near) + 2), np.int64)
-        given += [np.zeros(self.nodes, np.int64), *heap[:2], heap[2].astype(np.uint32)]
+        room = len(self.near) + 2 * self.nodes + 2
+        given += [*np.zeros((3, room), np.int64), *np.zeros((4, room), np.uint32)]
         if compiled:
             _dijkstra(*given, *found)
         else:
@@ -102,7 +102,14 @@ class Graph:
         links = np.argsort(self.near, kind="stable")
         starts = np.searchsorted(self.near[links], np.arange(self.nodes + 1))
         unsigned = (a.astype(np.uint32) for a in (starts, links, self.far[links], self.near))
-        return *unsigned, self.cost[links], self.tiebreak[links], self.no_transit
+        return *unsigned, self.cost[links], self.tiebreak[links], self.no_transit, self._in_chain()
+
+    def _in_chain(self) -> Flags:
+        """Return which nodes have at most two neighbours; none, if some link is free."""
+        links = sparse.csr_array(
+            (np.ones(len(self.near)), (self.near, self.far)), (self.nodes,) * 2
+        )
+        return (np.diff((links + links.T).indptr) <= 2) & self.cost.all()
 
 
 def index_type(count: int) -> Any:
@@ -131,39 +138,46 @@ def scramble(x: Ints) -> Ints:
 @Kernel
 def _dijkstra(
     roots: Ints, starts: Ints, links: Ints, far: Ints, near: Ints, price: Ints, tiebreak: Ints,
-    no_transit: Flags, second: Ints, heap_cost: Ints, heap_second: Ints, heap_node: Ints,
+    no_transit: Flags, in_chain: Flags, second: Ints, heap_cost: Ints, heap_second: Ints,
+    heap_node: Ints, ahead: Ints, visited: Ints, last_visit: Ints,
     costs: Ints, intos: Ints, orders: Ints, ties: Flags,
 ) -> None:  # fmt: skip
     """Fill the arrays of a `Search`. Routes are compared by cost, and then by `second`.
 
-    The binary heap is written out, since numba's heap of tuples takes twice as long.
+    The binary heap is written out, since numba's heap of tuples takes twice as long. A node in a
+    chain bypasses it: it is visited at once, and again if the chain's other end has a better route.
     """
     for r in range(len(roots)):
         root, cost, into, order, tied = roots[r], costs[r], intos[r], orders[r], ties[r]
-        cost[root] = second[root] = settled = 0
+        cost[root] = second[root] = visits = waiting = settled = 0
         heap_cost[1], heap_second[1], heap_node[1], size = 0, 0, root, 1
-        while size:
-            so_far, broken, node = heap_cost[1], heap_second[1], heap_node[1]
-            total, key, moved = heap_cost[size], heap_second[size], heap_node[size]
-            size, hole = size - 1, 1
-            while 2 * hole <= size:
-                child = 2 * hole
-                # Past the end lies the entry that is being moved, which ends the descent.
-                left, right = heap_cost[child], heap_cost[child + 1]
-                if left == right:
-                    child += heap_second[child + 1] < heap_second[child]
-                else:
-                    child += right < left
-                least = heap_cost[child]
-                if least > total or (least == total and heap_second[child] >= key):
-                    break
-                heap_cost[hole], heap_second[hole] = least, heap_second[child]
-                heap_node[hole], hole = heap_node[child], child
-            heap_cost[hole], heap_second[hole], heap_node[hole] = total, key, moved
-            if so_far != cost[node] or broken != second[node]:
-                continue
-            order[settled] = node
-            settled += 1
+        while size or waiting:
+            if waiting:
+                waiting -= 1
+                node = ahead[waiting]
+                so_far, broken = cost[node], second[node]
+            else:
+                so_far, broken, node = heap_cost[1], heap_second[1], heap_node[1]
+                total, key, moved = heap_cost[size], heap_second[size], heap_node[size]
+                size, hole = size - 1, 1
+                while 2 * hole <= size:
+                    child = 2 * hole
+                    # Past the end lies the entry that is being moved, which ends the descent.
+                    left, right = heap_cost[child], heap_cost[child + 1]
+                    if left == right:
+                        child += heap_second[child + 1] < heap_second[child]
+                    else:
+                        child += right < left
+                    least = heap_cost[child]
+                    if least > total or (least == total and heap_second[child] >= key):
+                        break
+                    heap_cost[hole], heap_second[hole] = least, heap_second[child]
+                    heap_node[hole], hole = heap_node[child], child
+                heap_cost[hole], heap_second[hole], heap_node[hole] = total, key, moved
+                if so_far != cost[node] or broken != second[node]:
+                    continue
+            visited[visits], last_visit[node] = node, visits
+            visits += 1
             if no_transit[node] and node != root:
                 continue
             for at in range(starts[node], starts[node + 1]):
@@ -183,6 +197,10 @@ def _dijkstra(
                 else:
                     tied[to] = False
                 cost[to], second[to], into[to] = total, key, links[at]
+                if in_chain[to]:
+                    ahead[waiting] = to
+                    waiting += 1
+                    continue
                 size += 1
                 hole = size
                 while hole > 1:
@@ -193,5 +211,9 @@ def _dijkstra(
                     heap_cost[hole], heap_second[hole] = least, heap_second[above]
                     heap_node[hole], hole = heap_node[above], above
                 heap_cost[hole], heap_second[hole], heap_node[hole] = total, key, to
+        for at in range(visits):
+            if last_visit[visited[at]] == at:
+                order[settled] = visited[at]
+                settled += 1
         for at in range(1, settled):
             tied[order[at]] |= tied[near[into[order[at]]]]

@@ -35,11 +35,14 @@ class Subtrees(NamedTuple):
 @Kernel
 def distinct(f: Forest, p: Pairs) -> Subtrees:
     """Return the distinct subtrees, told apart by a 64-bit hash of their links and targets."""
-    most = len(f.steps)
-    link, starts, children = np.zeros((3, most + 1), np.uint32)
-    paths, copies, hashes = np.zeros(most), np.zeros(most), np.zeros(most, np.uint64)
+    most = len(f.steps)  # Little of this room is used, and what is not is never written.
+    (link, starts, children, earlier), hashes = (
+        np.empty((4, most + 1), np.uint32),
+        np.empty(most, np.uint64),
+    )
+    paths, copies, starts[0] = np.empty(most), np.empty(most), 0
     # The subtrees under one link are chained in a few buckets, which keeps the table in the cache.
-    latest, earlier = np.zeros(16 * len(f.tail), np.uint32), np.zeros(most, np.uint32)
+    latest = np.zeros(16 * len(f.tail), np.uint32)
     below, (size, number, targets) = np.zeros(f.nodes, np.uint64), np.zeros((3, f.nodes), np.uint32)
     count = edges = 0
     for i in range(len(p.sources)):
@@ -59,7 +62,8 @@ def distinct(f: Forest, p: Pairs) -> Subtrees:
             if found < 0:
                 found, count, child = np.int64(count), count + 1, at + 1
                 earlier[found], latest[bucket] = latest[bucket], count
-                hashes[found], link[found], paths[found] = code, step, targets[node]
+                hashes[found], link[found] = code, step
+                paths[found], copies[found] = targets[node], 0
                 while child < at + size[node]:
                     children[edges] = number[f.head[steps[child]]]
                     paths[found] += paths[children[edges]]
