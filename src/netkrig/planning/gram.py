@@ -5,13 +5,13 @@ A search keeps the `coordinates` of each of its vectors x. From them come both B
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from netkrig.network.routing.operator import Routing
+from netkrig.runtime import simd
 from netkrig.runtime.threads import Kernel, each, split
 from netkrig.types import Floats
 
@@ -19,6 +19,10 @@ _ROUNDING = 1e-6
 """The share of the largest eigenvalue below which single precision tells nothing."""
 _RANGE = 30
 """The most by which one link's weight in Ω exceeds another's, lest it drown it in rounding."""
+_PATHS_A_COLUMN = 32
+_NOISE = 0.03
+"""The Gaussian part of Ω, which reaches the links that no sampled path crosses."""
+_COLUMNS_AT_ONCE = 512
 
 
 class Whole(NamedTuple):
@@ -89,7 +93,7 @@ class LowRank(NamedTuple):
 
 def rank_for(budget: int, links: int) -> int:
     """Return the rank of `nystrom` at which plans are as good as with GᵀG itself."""
-    return min(links, 64 * max(4, math.ceil(2.5 * budget / 64)))
+    return min(links, 64 * max(4, round(2 * budget / 64)))
 
 
 def nystrom(routing: Routing, sd: Floats, rank: int) -> LowRank:
@@ -99,7 +103,7 @@ def nystrom(routing: Routing, sd: Floats, rank: int) -> LowRank:
     holds its leading directions best, and is exact if Ω has at least rank(G) columns.
     """
     weight = np.clip(sd / np.quantile(sd[routing.usage > 0], 0.99), 1 / _RANGE, 1)
-    omega = np.random.default_rng(0).standard_normal((len(sd), rank), np.float32)
+    omega = _test_matrix(routing, weight, rank)
     omega *= weight.astype(np.float32)[:, None]
     sketch = routing.normal(omega).astype(np.float32, copy=False)
     runs = _row_runs(sketch)
@@ -110,6 +114,28 @@ def nystrom(routing: Routing, sd: Floats, rank: int) -> LowRank:
     z = omega.ravel()[: len(sd) * root.shape[1]].reshape(len(sd), -1)  # Ω is no longer needed.
     each(lambda run: np.matmul(sketch[run], root, out=z[run]), runs)
     return LowRank(z)
+
+
+def _test_matrix(routing: Routing, weight: Floats, rank: int) -> Floats:
+    """Return nearly orthonormal columns, each drawn as a sum of random paths with random signs.
+
+    That is half a power iteration with no sweep. It does as well as a third more Gaussian columns.
+    """
+    rng = np.random.default_rng(0)
+    omega = rng.standard_normal((len(weight), rank), np.float32)
+    omega *= _NOISE
+    for part in simd.runs(rank, _COLUMNS_AT_ONCE):
+        count = (part.stop - part.start) * _PATHS_A_COLUMN
+        rows = routing.rows(rng.integers(routing.shape[0], size=count))
+        column = np.arange(count) // _PATHS_A_COLUMN
+        signs = sparse.csr_array((rng.choice([-1.0, 1.0], count), (column, np.arange(count))))
+        sums = (signs @ rows).tocoo()
+        omega[sums.col, part.start + sums.row] += weight[sums.col] * sums.data
+    # Shifted Cholesky QR, or the Nyström core would lose its small eigenvalues to rounding.
+    products = omega.T @ omega
+    products[np.diag_indices(rank)] += 10 * _ROUNDING * products.trace()
+    root = linalg.cholesky(products, lower=True)
+    return linalg.solve_triangular(root, omega.T, lower=True, overwrite_b=True).T
 
 
 def _row_runs(matrix: Floats) -> list[slice]:
