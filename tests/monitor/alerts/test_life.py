@@ -8,6 +8,7 @@ from graphs import random_edges, topology
 from trouble import Trouble, zoned
 
 import netkrig
+from netkrig.monitor.alerts import watch
 from netkrig.monitor.core import MonitorCore
 from netkrig.network.build import from_topology
 from netkrig.network.epochs import Epoch
@@ -135,6 +136,17 @@ def test_a_restart_does_not_hide_a_fault_that_has_just_begun():
     trouble.run(1)
     trouble.restart()
     assert [alert.suspects[0] for alert in trouble.run(4)] == ["b1"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_a_restart_a_young_alert_is_not_repeated_for_its_own_paths(seed, monkeypatch):
+    monkeypatch.setattr(watch, "_MOST_ROWS", 0)  # The short window of a large mesh.
+    trouble = Trouble(zoned("abcd", 40), 320, warm=12, seed=seed)
+    trouble.slow["zone=a>zone=b"] = 8
+    trouble.run(2)
+    trouble.restart()
+    trouble.run(7)
+    assert [alert.suspects[0] for alert in trouble.seen.values()] == ["zone=a>zone=b"]
 
 
 def networks(seed):

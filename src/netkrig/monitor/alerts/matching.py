@@ -147,6 +147,8 @@ class Matcher:
                         cause = cause_named(cause.network, change.suspects[0]) or cause
                     self._recast(change, finding, verdict, cause)
                 return
+        if lone and any(self._explains(change, finding) for change in alike):
+            return
         for change in alike:
             # Some paths may suffer more from a cause than others, as detours do.
             together = abs(finding.onset - change.onset) <= 2
@@ -158,6 +160,15 @@ class Matcher:
         if not (lone and any(self._extend(change, new) for change in alike)):
             self.incidents.open(new)
             self._supersede(new)
+
+    def _explains(self, change: Change, path: Finding) -> bool:
+        """Say whether a path shows no more than a change that the search was left to find again.
+
+        It can miss one that the model has followed, as after a restart.
+        """
+        rows, share = self.evidence.rows[path.rows], self._share(change.cause)[path.rows[0]]
+        rise, added = np.median(rows["value"] - rows["usual"]), change.size * share
+        return change.is_refined(self.epoch) and bool(0 < rise <= change.margin * added)
 
     def _recast(self, change: Change, finding: Finding, verdict: Verdict, cause: Cause) -> None:
         new = self._change(finding, verdict, cause, change)
