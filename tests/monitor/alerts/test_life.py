@@ -41,6 +41,23 @@ def test_a_fall_is_for_information_and_its_end_is_no_alert():
     assert not trouble.run(20) and len(trouble.seen) == 1
 
 
+def test_a_fall_that_turns_into_a_rise_is_reported():
+    trouble = Trouble(MESH, 16)
+    trouble.slow["zone=a>zone=c"] = -15
+    trouble.run(16)
+    trouble.slow["zone=a>zone=c"] = 15
+    (alert,) = trouble.run(6)
+    assert alert.suspects[0] == "zone=a>zone=c" and alert.size > 10
+
+
+def test_a_slow_path_does_not_join_an_older_alert_of_its_site():
+    trouble = Trouble(MESH, 40)
+    trouble.slow["path a0>b0"] = 30
+    (first,) = trouble.run(6)
+    trouble.slow["path a0>c1"] = 30
+    assert [alert.suspects[0] for alert in trouble.run(8)] == [first.suspects[0], "path a0>c1"]
+
+
 @pytest.mark.parametrize("kind", ["slow", "lossy"])
 def test_a_flapping_cause_reopens_its_alert(kind):
     trouble = Trouble(MESH, 16, sent=20)

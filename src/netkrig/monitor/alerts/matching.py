@@ -15,7 +15,8 @@ from netkrig.monitor.alerts.opening import change_of, suspects_of
 from netkrig.monitor.alerts.parameters import DETECTION
 from netkrig.monitor.alerts.proof import Verdict
 from netkrig.monitor.alerts.search import Finding
-from netkrig.monitor.alerts.watch import Watch
+from netkrig.monitor.alerts.watch import VERDICT_AGE, Watch
+from netkrig.network.lookup import value_of
 from netkrig.types import Flags, Floats
 
 _PANEL = 128
@@ -80,13 +81,22 @@ class Matcher:
             ):
                 continue
             if finding.size > 0:
-                undone = change.gone is None and change.suspects[0] in finding.cause.names
+                undone = change.suspects[0] in finding.cause.names and (
+                    change.gone is None or self._is_return(finding, change)
+                )
             else:
                 since = 0 if change.gone is None else self.epoch - change.gone
                 undone = since < REMEMBERED or change.ended == "accepted"
             if undone and self._inside(finding, change) > 0.5:
                 return True
         return False
+
+    def _is_return(self, rise: Finding, fall: Change) -> bool:
+        """Say whether a rise only leads back to what the paths read before a repaired fall."""
+        rows = self.evidence.rows[rise.rows]
+        above = rows["value"] - value_of(fall.panel["at"], fall.panel["calm"], rows["at"], np.nan)
+        back = (above < rise.size / 2).sum() > (above >= rise.size / 2).sum()
+        return bool(back) and fall.ended == "repaired" and rise.onset <= (fall.gone or 0)
 
     def take(self, finding: Finding, verdict: Verdict, young: Change | None) -> None:
         """Take a proven finding, which may continue a `young` change."""
@@ -154,6 +164,11 @@ class Matcher:
             together = abs(finding.onset - change.onset) <= 2
             together &= change.cause.family not in ("all", "label")
             if (together or (lone and change.reroute)) and self._inside(finding, change) > 0.9:
+                if lone and change.cause.links is not None and not change.reroute:
+                    # A link treats all alike, but a reroute takes some epochs to show as one.
+                    if self.epoch - change.raised <= VERDICT_AGE:
+                        return
+                    continue
                 change.widest = max(change.widest, 1.5 * (1 + verdict.size / change.size))
                 return
         new = self._change(finding, verdict, cause)
@@ -189,7 +204,9 @@ class Matcher:
         """Add one path to a like change of other paths of one of its ends, if this is one."""
         if not _similar(change, path) or self.epoch - change.raised > REMEMBERED or change.ended:
             return False
-        if (cause := _extended(change.cause, path.cause)) is None:
+        if (cause := _extended(change.cause, path.cause)) is None or not self._joined(
+            change, cause
+        ):
             return False
         if cause.listed is not None:
             if any(c is not change and c.suspects[0] == cause.names[0] for c in self._present()):
@@ -198,6 +215,13 @@ class Matcher:
         panel = np.concatenate([change.panel, path.panel])
         change.cause, change.panel = cause, panel[np.unique(panel["at"], return_index=True)[1]]
         return True
+
+    def _joined(self, change: Change, wider: Cause) -> bool:
+        """Say whether most of the paths that `wider` adds have read high since the change began."""
+        added = (self._share(wider) != 0) & (self._share(change.cause) == 0)
+        rows = self.evidence.rows[added & (self.evidence.rows["epoch"] > change.onset)]
+        rows = rows[np.unique(rows["at"], return_index=True)[1]]
+        return 2 * int((rows["value"] - rows["usual"] > change.size / 3).sum()) >= len(rows)
 
     def _change(
         self, finding: Finding, verdict: Verdict, cause: Cause, old: Change | None = None
