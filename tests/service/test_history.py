@@ -109,7 +109,9 @@ def test_a_large_mesh_is_summarised_closely(tmp_path, prober, monkeypatch, label
         assert service.read("estimates", at=time.time())["approximate"]
         up = ~table(now, ["down"])[:, 0].astype(bool)
         shown, (stored, low, high) = table(now, BANDS)[up, 0], table(past, BANDS)[up, :3].T
-        assert np.median(abs(stored / shown - 1)) < (0.03 if labelled else 0.15)
+        assert np.median(abs(stored - shown) / np.maximum(shown, 1e-3)) < (
+            0.03 if labelled else 0.15
+        )
         assert np.mean((low - 1e-3 <= shown) & (shown <= high + 1e-3)) > 0.85
         assert (table(past, ["down"]) == table(now, ["down"])).all()
         for row in past[::40]:

@@ -1,5 +1,6 @@
 """The life of an alert: grades, flapping, acceptance, dismissal, mutes, restarts and reloads."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,16 @@ def test_loss_is_never_accepted(size):
     trouble = Trouble(MESH, 16, sent=200, thresholds={"accept_after_s": 60})
     trouble.lossy["b1"] = size
     assert len(trouble.run(50)) == len(trouble.seen) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outage_stays_one_where_its_paths_cross_a_lossy_link_too(seed):
+    line = from_topology(topology([(a, b, 1) for a, b in pairwise("abcdef")]))
+    trouble = Trouble(line, 20, sent=20, seed=seed)
+    trouble.lossy |= {"b>a": 0.3, "f>e": 1}
+    trouble.run(2)
+    for _ in range(8):
+        assert {a.suspects[0]: a.kind for a in trouble.step()} == {"b>a": "loss", "f>e": "outage"}
 
 
 def test_a_dismissed_alert_stays_away_until_its_cause_grows():

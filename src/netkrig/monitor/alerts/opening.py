@@ -50,7 +50,7 @@ def change_of(
         first=abs(verdict.size),
         peak=abs(verdict.size),
     )
-    changes = finding.excess / finding.share
+    changes = finding.changes
     if metric == "delay":
         change.recent = [[epoch, verdict.size, np.inf]]
         place = find(panel["at"], rows["at"])
@@ -58,7 +58,7 @@ def change_of(
             these = (rows["epoch"] == when) & (place >= 0)
             change.see(place[these], changes[these])
     else:
-        readings = np.column_stack([rows["epoch"], changes, rows["scale"] * finding.share])
+        readings = np.column_stack([rows["epoch"], changes, rows["scale"] * finding.exposed])
         change.recent = readings[:: 1 + len(rows) // 100].tolist()
     change.note(rows[finding.support > 0])
     return change

@@ -45,14 +45,14 @@ def judge(finding: Finding, evidence: Evidence, wild_rows: Flags, least_paths: i
     # No one epoch may carry the proof: that would be a spike.
     total = np.minimum(by_epoch, (1 if evidence.timed else 3) * np.sort(by_epoch)[-2:][0]).sum()
     strong = total >= np.log(finding.members) + DETECTION.proof
-    changes = finding.excess / finding.share
     if evidence.timed:
         size, held = _lasting_size(finding, rows, evidence.wild, several=len(shown) > 1)
         alive = len(held) > 0
     else:
         held, alive = epochs[by_epoch > 0], by_epoch[-1] > np.log(DETECTION.spared) / 2
         lasting = by_epoch[-1] > 0 and len(held) >= 2 + (len(shown) < 2)
-        size = max(pooled_loss(changes, rows["scale"] * finding.share), 0) if lasting else 0
+        packets = rows["scale"] * finding.exposed
+        size = max(pooled_loss(finding.changes, packets), 0) if lasting else 0
     proven = strong and size and (lone or len(shown) >= least_paths)
     # Nothing is known of a long gap between two readings.
     start = held[np.append(-1, np.flatnonzero(np.diff(held) > 3))[-1] + 1] if len(held) else 0
@@ -74,7 +74,7 @@ def _lasting_size(
     finding: Finding, rows: Rows, wild: float, *, several: bool
 ) -> tuple[float, Ints]:
     """Return a step in delay, or 0 unless it has lasted; and the latest epochs that all show it."""
-    changes, told = finding.excess / finding.share, ~finding.masked
+    changes, told = finding.changes, ~finding.masked
     high = changes / finding.size > 0.5
     epochs, when = np.unique(rows["epoch"][told], return_inverse=True)
     failed = np.flatnonzero(2 * np.bincount(when, high[told]) < np.bincount(when))

@@ -45,7 +45,10 @@ class Finding:
     rows: Ints
     """The probes that have crossed it since the onset."""
     share: Floats
-    excess: Floats
+    exposed: Floats
+    """What each probe shows of a step of 1: its share, less the packets that are lost anyway."""
+    changes: Floats
+    """The step that each probe implies."""
     masked: Flags
     """The probes in which noise, or a larger change, could hide it."""
     log_ratio: Floats
@@ -232,7 +235,8 @@ def _finding(
     early = epochs[rows] < onset
     before = (evidence.excess(rows[early]) / (size * share[early]) > 0.5).sum() / (early.sum() + 10)
     rows, share = rows[~early], share[~early]
-    log_ratio = evidence.log_ratio(rows, size * share)
+    log_ratio, centre = evidence.log_ratio(rows, size * share), evidence.centre[rows]
+    exposed = share if evidence.timed else np.maximum(share * (1 - centre), 1e-9)
     return Finding(
         cause,
         size,
@@ -242,7 +246,8 @@ def _finding(
         float(before),
         rows,
         share,
-        evidence.value[rows] - evidence.centre[rows],
+        exposed,
+        (evidence.value[rows] - centre) / exposed,
         evidence.blur(rows) > np.abs(size * share),
         log_ratio,
         evidence.support(log_ratio),
