@@ -19,8 +19,11 @@ from netkrig.types import Floats, Ints
 _CANDIDATES = 1500
 """Every path of a network this small is a candidate. A larger one is sampled."""
 _FEWEST_ROUNDS, _MOST_ROUNDS, _WORK = 4, 16, 3e7
-_AGAIN = 0.2
-"""The worth of crossing a link again, while more would be left than the next epoch has picks."""
+_AGAIN = 0.02
+"""The worth of crossing a link again, while more would be left than the next epoch has picks.
+
+At 0 a link's fault is seen later, and ten times this costs a backbone's estimates 8%.
+"""
 _SMALL_FAULT = 0.05
 """A share of a typical value. Paths, or networks, that are noisier than that show few faults."""
 
