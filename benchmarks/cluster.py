@@ -83,13 +83,14 @@ def busy(processes):
 
 def speed(endpoints, expected):
     columns = ("Route", "Plan", "Estimate", "All", "Speed", "Workers' CPU", "Other CPU", "Result")
-    heading("Single-threaded workers", "Workers", *columns)
+    heading("Single-threaded workers, the median of three runs", "Workers", *columns)
     first = None
     for count in (1, 2):
         with Loopback() as cluster:
             pids = [process.pid for process in warmed(cluster, count)]
             pids += [cluster.scheduler.pid, None]
-            seconds, used, result = job(endpoints, cluster.address, watched=pids)
+            runs = [job(endpoints, cluster.address, watched=pids) for _ in range(3)]
+        seconds, used, result = sorted(runs, key=lambda run: run.seconds.sum())[1]
         first = first or seconds.sum()
         times = (f"{s:.1f} s" for s in (*seconds, seconds.sum()))
         cpu = (f"{part.sum():.1f} s" for part in (used[:count], used[count:]))

@@ -20,6 +20,7 @@ from netkrig import InputError, Network
 from netkrig.evaluation.abilene import abilene_topology
 from netkrig.formats import writers
 from netkrig.formats.lists import address_of, read_pairs
+from netkrig.formats.writers import parts
 from netkrig.formats.output import open_output, write_text
 from netkrig.formats.tables.cells import trim
 from netkrig.network.epochs import Epoch
@@ -234,3 +235,14 @@ def test_a_large_network_is_written_in_pieces_to_the_same_table(name, tmp_path, 
             pieces := tmp_path / f"pieces-{name}", [estimate], in_parts=in_parts
         )
         assert load(pieces).equals(load(whole))
+
+
+def test_a_worker_that_cannot_reach_the_folder_sends_its_part(tmp_path):
+    name = str(tmp_path / "all.parquet")
+    with parts.staging(name) as folder:
+        pieces = [parts.staged(folder, b"near"), parts.staged(tmp_path / "elsewhere", b"far")]
+        assert pieces[0].parent == folder and pieces[1] == b"far"
+        parts.write_parts(name, pieces)
+    files = sorted(path for path in tmp_path.rglob("*") if path.is_file())
+    assert [path.read_bytes() for path in files] == [b"near", b"far"]
+    assert os.listdir(tmp_path) == ["all.parquet"]

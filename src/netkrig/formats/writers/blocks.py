@@ -6,7 +6,7 @@ import io
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -20,6 +20,8 @@ from netkrig.types import Ints
 
 _BATCH_ROWS = 1 << 16
 """Small epochs are gathered up to this many rows, since each call of polars has a fixed cost."""
+Piece = bytes | Path
+"""Encoded rows, or the file to which a worker has written them."""
 
 
 class PathRows(NamedTuple):
@@ -60,18 +62,19 @@ class Encoding(NamedTuple):
 
 
 def write_blocks(
-    destination: Destination, encoding: Encoding, blocks: Iterable[PathRows | bytes]
+    destination: Destination, encoding: Encoding, blocks: Iterable[PathRows | Piece]
 ) -> None:
     """Write one table of rows, some of which may come encoded."""
     pieces = _pieces(blocks, encoding)
     if encoding.in_parts:
         write_parts(str(destination), pieces)
         return
+    encoded = cast("Iterator[bytes]", pieces)  # Only parts are staged.
     with open_output(destination) as file:
         if encoding.delimiter is None:
-            _join_parquet(file, pieces, Path(str(destination)).parent)
+            _join_parquet(file, encoded, Path(str(destination)).parent)
             return
-        for at, piece in enumerate(pieces):
+        for at, piece in enumerate(encoded):
             file.write(memoryview(piece)[piece.index(b"\n") + 1 if at else 0 :])
 
 
@@ -104,14 +107,14 @@ def _frame(batch: list[PathRows], as_text: bool) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _pieces(blocks: Iterable[PathRows | bytes], encoding: Encoding) -> Iterator[bytes]:
+def _pieces(blocks: Iterable[PathRows | Piece], encoding: Encoding) -> Iterator[Piece]:
     batch: list[PathRows] = []
     rows = 0
     for block in blocks:
-        if batch and (isinstance(block, bytes) or block.paths is not batch[0].paths):
+        if batch and (not isinstance(block, PathRows) or block.paths is not batch[0].paths):
             yield encoding.encode(batch)
             batch, rows = [], 0
-        if isinstance(block, bytes):
+        if not isinstance(block, PathRows):
             yield block
             continue
         batch.append(block)

@@ -4,34 +4,70 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from netkrig.errors import InputError
 from netkrig.formats.output import holds_parts, open_output
 
 
-def write_parts(name: str, parts: Iterable[bytes]) -> None:
-    """Write each part as a file of the folder `name`, which replaces a file or earlier parts."""
-    path = Path(os.path.realpath(os.path.expanduser(name)))
+@contextmanager
+def staging(name: str) -> Iterator[Path]:
+    """Give an empty, hidden folder beside `name`, which is removed if it is still there after."""
+    path = _resolved(name)
     if path.exists() and not (path.is_file() or holds_parts(path)):
         raise InputError(f"Cannot write {name}: it is not a table to replace. Name another file.")
-    draft, old = (path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.part") for _ in "ab")
     try:
-        draft.mkdir()
+        (folder := _hidden(path)).mkdir()
     except OSError as error:
         raise InputError(f"Cannot write {name}: {error.strerror}. Name another file.") from None
     try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def staged(folder: Path | None, part: bytes) -> bytes | Path:
+    """Write a part to a `staging` folder if this process can, which spares sending it."""
+    if folder is not None:
+        with suppress(OSError, InputError):
+            with open_output(file := folder / os.urandom(8).hex()) as output:
+                output.write(part)
+            return file
+    return part
+
+
+def write_parts(name: str, parts: Iterable[bytes | Path]) -> None:
+    """Make each part a file of the folder `name`, which replaces a file or earlier parts."""
+    with staging(name) as draft:
         for at, part in enumerate(parts):
-            with open_output(draft / f"part-{at:06}.parquet") as file:
-                file.write(part)
+            file = draft / f"part-{at:06}.parquet"
+            if isinstance(part, Path):
+                part.rename(file)
+            else:
+                with open_output(file) as output:
+                    output.write(part)
+        _replace(_resolved(name), draft)
+
+
+def _replace(path: Path, draft: Path) -> None:
+    old = _hidden(path)
+    try:
         if path.exists():
             path.rename(old)
         draft.rename(path)
     finally:
         if old.exists() and not path.exists():
             old.rename(path)
-        shutil.rmtree(draft, ignore_errors=True)
         if old.is_dir():
             shutil.rmtree(old)
         old.unlink(missing_ok=True)
+
+
+def _resolved(name: str) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(name)))
+
+
+def _hidden(path: Path) -> Path:
+    return path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.part")

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from itertools import combinations
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from netkrig.formats.output import Destination
+from netkrig.formats.writers.parts import staged, staging
 from netkrig.formats.writers.rows import DECIMALS, write_rows
 from netkrig.network.paths import BLOCK, Paths
 from netkrig.runtime.executor import LOCAL_PATHS
 from netkrig.types import Floats, Ints, Metric, Progress
 
 if TYPE_CHECKING:
-    from netkrig.formats.writers.blocks import Encoding, PathRows
+    from netkrig.formats.writers.blocks import Encoding, PathRows, Piece
     from netkrig.network.epochs import Epoch
     from netkrig.results.estimate import Estimate, Posterior
 
@@ -73,14 +76,14 @@ def write_estimates(
 
     encoding = Encoding.of(destination, in_parts)
 
-    def blocks() -> Iterator[PathRows | bytes]:
+    def blocks(folder: Path | None) -> Iterator[PathRows | Piece]:
         for estimate in estimates:
             network = estimate.network
             table = _Table(estimate.posterior, network.paths, estimate.time, estimate.metric)
             count = len(network.paths if index is None else index)
-            batches: Iterable[tuple[int, Sequence[PathRows | bytes]]]
+            batches: Iterable[tuple[int, Sequence[PathRows | Piece]]]
             if index is None and count > LOCAL_PATHS:
-                batches = network.over_blocks(_encoded, (table, encoding))
+                batches = network.over_blocks(_encoded, (table, encoding, folder))
             else:
                 chosen = ((p.stop, p if index is None else index[p]) for p in _parts(count))
                 batches = ((done, [table.rows(positions)]) for done, positions in chosen)
@@ -89,7 +92,8 @@ def write_estimates(
                 if progress:
                     progress(done, count)
 
-    write_blocks(destination, encoding, blocks())
+    with staging(str(destination)) if encoding.in_parts else nullcontext() as folder:
+        write_blocks(destination, encoding, blocks(folder))
 
 
 class _Table(NamedTuple):
@@ -109,14 +113,15 @@ class _Table(NamedTuple):
         return PathRows(self.time, self.paths, positions, {**columns, "measured": block.measured})
 
 
-def _encoded(given: tuple[_Table, Encoding], block: slice) -> tuple[int, list[bytes]]:
+def _encoded(given: tuple[_Table, Encoding, Path | None], block: slice) -> tuple[int, list[Piece]]:
     """Return where a block ends, and its rows, encoded a few at a time to spare memory."""
-    table, encoding = given
+    table, encoding, folder = given
     rows, pieces = table.rows(block), []
     for at in range(0, block.stop - block.start, _PIECE_ROWS):
         columns = {name: values[at : at + _PIECE_ROWS] for name, values in rows.columns.items()}
         positions = slice(block.start + at, min(block.start + at + _PIECE_ROWS, block.stop))
-        pieces.append(encoding.encode([rows._replace(positions=positions, columns=columns)]))
+        piece = encoding.encode([rows._replace(positions=positions, columns=columns)])
+        pieces.append(staged(folder, piece))
     return block.stop, pieces
 
 
