@@ -20,9 +20,9 @@ from netkrig import InputError, Network
 from netkrig.evaluation.abilene import abilene_topology
 from netkrig.formats import writers
 from netkrig.formats.lists import address_of, read_pairs
-from netkrig.formats.writers import parts
 from netkrig.formats.output import open_output, write_text
 from netkrig.formats.tables.cells import trim
+from netkrig.formats.writers import parts
 from netkrig.network.epochs import Epoch
 from netkrig.network.routes import Route
 from netkrig.results.estimate import Block, Estimate, Summary

@@ -62,7 +62,7 @@ class Shortlist:
 
     def best(self, closed: Flags, trial: Change | None = None) -> tuple[float, int]:
         gain, at = (-np.inf, -1)
-        if len(self._waiting) < _BATCH:
+        if len(self._waiting) + (trial is not None) < _BATCH:  # An exchange makes two changes.
             gain, at = self._listed.best(closed, trial)
         if at < 0 or (trial is None and gain < self._worn):
             self._sweep(closed)
