@@ -1,6 +1,7 @@
-"""The probes and epochs needed to name 1% loss on one link of a simulated fat tree with ECMP.
+"""The probes and epochs needed to name loss on one link of a simulated fat tree with ECMP.
 
     python benchmarks/fabric_loss.py [--ports 24] [--budget 600] [--sent 1000,10000] [--epochs 12]
+                                     [--loss 0.01] [--usual-loss 0.0005]
 
 A probe's packets are spread over all its equal-cost routes. The link is named if it is among an
 alert's tied suspects; the routes give no way to tell apart the uplinks of one rack, or of one pod.
@@ -11,7 +12,7 @@ import copy
 
 import netkrig
 from netkrig.evaluation.fattree import fat_tree
-from netkrig.evaluation.simulation import Simulation
+from netkrig.evaluation.simulation import USUAL_LOSS, Simulation
 
 CALM = 16
 
@@ -30,6 +31,8 @@ def main(argv=None):
     parser.add_argument("--budget", type=int, default=600)
     parser.add_argument("--sent", default="1000,10000", help="packets a probe")
     parser.add_argument("--epochs", type=int, default=12, help="to wait for the alert")
+    parser.add_argument("--loss", type=float, default=0.01, help="of the faulty link")
+    parser.add_argument("--usual-loss", type=float, default=USUAL_LOSS, help="of a median link")
     args = parser.parse_args(argv)
     network = fat_tree(args.ports)
     links = [
@@ -40,13 +43,13 @@ def main(argv=None):
     for sent in map(int, args.sent.split(",")):
         calm = (
             netkrig.Monitor(network, args.budget, metric="loss"),
-            Simulation(network, metric="loss"),
+            Simulation(network, metric="loss", usual_loss=args.usual_loss),
         )
         for _ in range(CALM):
             advance(*calm, sent)
         for link in links:
             monitor, simulation = copy.deepcopy(calm, {id(network): network})
-            simulation.faults[link], cells = 0.01, f"over {args.epochs} | | "
+            simulation.faults[link], cells = args.loss, f"over {args.epochs} | | "
             for epoch in range(1, args.epochs + 1):
                 alerts = advance(monitor, simulation, sent)
                 if named := [a for a in alerts if link in a.suspects[: a.tied]]:

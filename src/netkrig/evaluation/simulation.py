@@ -24,8 +24,9 @@ START = 1_767_225_600.0
 """Midnight UTC on 1 January 2026."""
 SENT = 100
 """The packets in one probe of loss."""
+USUAL_LOSS = 5e-4
+"""The median loss of a link with no fault."""
 
-_USUAL_LOSS = 5e-4
 _OWN_SD_MS = 0.15
 _BYTES_PER_ROW = 80
 
@@ -42,6 +43,7 @@ class Simulation:
         epoch_s: float = 600.0,
         start: float = START,
         spikes: bool = True,
+        usual_loss: float = USUAL_LOSS,
     ) -> None:
         if seed < 0:
             raise InputError(f"A seed cannot be {seed}. Give a whole number from 0 up.")
@@ -64,7 +66,7 @@ class Simulation:
         self._sd = np.concatenate([link_sd, access_ms * rng.uniform(0.03, 0.15, nodes)])
         self._places = rng.uniform(0, 40, (nodes, 3))
         if self.quantity.counted:
-            self._usual = _USUAL_LOSS * rng.lognormal(0, 1, len(self._usual))
+            self._usual = usual_loss * rng.lognormal(0, 1, len(self._usual))
         self._variation = Variation(len(self._usual), rng, spikes=spikes)
 
     def step(self, time: float | None = None) -> Moment:
