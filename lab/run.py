@@ -10,12 +10,14 @@ import time
 from pathlib import Path
 
 from backbone import Backbone
+from cores import Cores
 from guides import Guides
 from zones import Zones
 
 SCENARIOS = {"backbone": Backbone, "zones": Zones, "guides": Guides}
 TOOLS = {
     "bwrap": "bubblewrap",
+    "chrt": "util-linux",
     "curl": "curl",
     "ip": "iproute2",
     "nft": "nftables",
@@ -29,9 +31,24 @@ TOOLS = {
     "prometheus": "prometheus",
     "prometheus-blackbox-exporter": "prometheus-blackbox-exporter",
 }
+MOST_STOLEN, MOST_RUNS = 0.05, 3
+"""Above this steal time the links do not keep their delays, so a failed run is repeated."""
 
 
 def run(name: str, steps: list[str], logs: Path) -> None:
+    for count in range(1, MOST_RUNS + 1):
+        with Cores() as cores:
+            try:
+                run_once(name, steps, logs)
+                return
+            except (RuntimeError, TimeoutError) as error:
+                failure = f"{error} (steal time reached {cores.stolen:.0%})"
+        if cores.stolen <= MOST_STOLEN or count == MOST_RUNS:
+            sys.exit(f"The lab failed: {failure}. The logs and any database are in {logs}.")
+        print(f"Starting again, as the machine was disturbed: {failure}.")
+
+
+def run_once(name: str, steps: list[str], logs: Path) -> None:
     logs.mkdir(parents=True, exist_ok=True)
     for old in logs.glob("*.log"):
         old.unlink()
@@ -44,8 +61,6 @@ def run(name: str, steps: list[str], logs: Path) -> None:
                 lab.start()
                 for step in steps or lab.STEPS:
                     getattr(lab, step)()
-        except (RuntimeError, TimeoutError) as error:
-            sys.exit(f"The lab failed: {error}. The logs and any database are in {logs}.")
         finally:
             for old in logs.glob("netkrig.db*"):
                 old.unlink()
