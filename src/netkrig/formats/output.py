@@ -33,6 +33,12 @@ def holds_parts(folder: Path) -> bool:
     return all(re.fullmatch(r"part-\d{6}\.parquet", name) for name in os.listdir(folder))
 
 
+def hidden_beside(path: Path) -> Path:
+    """Return a fresh, hidden name in the folder of `path`."""
+    # It matches no pattern that the finished file does: Prometheus watches *.json.
+    return path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.part")
+
+
 @contextmanager
 def open_output(destination: Destination) -> Iterator[IO[bytes]]:
     """Open a binary file that takes its name only once the block ends without an error.
@@ -75,8 +81,7 @@ def _open_named(name: str) -> Iterator[IO[bytes]]:
 
 @contextmanager
 def _replacing(path: Path, name: str) -> Iterator[IO[bytes]]:
-    # The draft's name matches no pattern that the finished file does: Prometheus watches *.json.
-    draft = path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.part")
+    draft = hidden_beside(path)
     try:
         with _create(draft, "xb", name) as file:
             with suppress(OSError):

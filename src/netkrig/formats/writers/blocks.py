@@ -13,15 +13,13 @@ import polars as pl
 
 from netkrig.formats.output import Destination, open_output
 from netkrig.formats.text.names import csv_text
-from netkrig.formats.writers.parts import write_parts
+from netkrig.formats.writers.parts import Piece, write_parts
 from netkrig.formats.writers.rows import delimiter_for, is_parquet, number_text
 from netkrig.network.paths import Paths
 from netkrig.types import Ints
 
 _BATCH_ROWS = 1 << 16
 """Small epochs are gathered up to this many rows, since each call of polars has a fixed cost."""
-Piece = bytes | Path
-"""Encoded rows, or the file to which a worker has written them."""
 
 
 class PathRows(NamedTuple):

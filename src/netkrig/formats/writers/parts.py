@@ -9,7 +9,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from netkrig.errors import InputError
-from netkrig.formats.output import holds_parts, open_output
+from netkrig.formats.output import hidden_beside, holds_parts, open_output
+
+Piece = bytes | Path
+"""Encoded rows, or the file to which a worker has written them."""
 
 
 @contextmanager
@@ -19,7 +22,7 @@ def staging(name: str) -> Iterator[Path]:
     if path.exists() and not (path.is_file() or holds_parts(path)):
         raise InputError(f"Cannot write {name}: it is not a table to replace. Name another file.")
     try:
-        (folder := _hidden(path)).mkdir()
+        (folder := hidden_beside(path)).mkdir()
     except OSError as error:
         raise InputError(f"Cannot write {name}: {error.strerror}. Name another file.") from None
     try:
@@ -28,7 +31,7 @@ def staging(name: str) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def staged(folder: Path | None, part: bytes) -> bytes | Path:
+def staged(folder: Path | None, part: bytes) -> Piece:
     """Write a part to a `staging` folder if this process can, which spares sending it."""
     if folder is not None:
         with suppress(OSError, InputError):
@@ -38,8 +41,9 @@ def staged(folder: Path | None, part: bytes) -> bytes | Path:
     return part
 
 
-def write_parts(name: str, parts: Iterable[bytes | Path]) -> None:
+def write_parts(name: str, parts: Iterable[Piece]) -> None:
     """Make each part a file of the folder `name`, which replaces a file or earlier parts."""
+    # Not the workers' folder: a task that was run twice leaves files there that are no parts.
     with staging(name) as draft:
         for at, part in enumerate(parts):
             file = draft / f"part-{at:06}.parquet"
@@ -52,7 +56,7 @@ def write_parts(name: str, parts: Iterable[bytes | Path]) -> None:
 
 
 def _replace(path: Path, draft: Path) -> None:
-    old = _hidden(path)
+    old = hidden_beside(path)
     try:
         if path.exists():
             path.rename(old)
@@ -67,7 +71,3 @@ def _replace(path: Path, draft: Path) -> None:
 
 def _resolved(name: str) -> Path:
     return Path(os.path.realpath(os.path.expanduser(name)))
-
-
-def _hidden(path: Path) -> Path:
-    return path.with_name(f".{path.name[:50]}.{os.urandom(4).hex()}.part")

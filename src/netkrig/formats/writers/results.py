@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from netkrig.formats.output import Destination
-from netkrig.formats.writers.parts import staged, staging
+from netkrig.formats.writers.parts import Piece, staged, staging
 from netkrig.formats.writers.rows import DECIMALS, write_rows
 from netkrig.network.paths import BLOCK, Paths
 from netkrig.runtime.executor import LOCAL_PATHS
 from netkrig.types import Floats, Ints, Metric, Progress
 
 if TYPE_CHECKING:
-    from netkrig.formats.writers.blocks import Encoding, PathRows, Piece
+    from netkrig.formats.writers.blocks import Encoding, PathRows
     from netkrig.network.epochs import Epoch
     from netkrig.results.estimate import Estimate, Posterior
 
