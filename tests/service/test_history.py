@@ -93,6 +93,9 @@ def test_the_history_keeps_to_its_share_of_the_disk_and_thins_with_age(tmp_path,
 
 @pytest.mark.parametrize("labelled", [True, False])
 def test_a_large_mesh_is_summarised_closely(tmp_path, prober, monkeypatch, labelled):
+    # Real time between the epochs would change the plans, and so the groups, from run to run.
+    start = int(time.time())
+    monkeypatch.setattr(time, "time", lambda: float(start + prober.ahead))
     monkeypatch.setattr(recorder, "MOST_EXACT", 100)
     monkeypatch.setattr(recorder, "_PATHS_AN_ALERT", 10)
     prober.delay = cloud(tmp_path, 2, 2, 12)
